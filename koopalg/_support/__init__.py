@@ -1,0 +1,1 @@
+"""Plumbing without mathematics: immutability, argument checks, memory, progress, tables."""

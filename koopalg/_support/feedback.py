@@ -1,0 +1,50 @@
+"""What the library tells a user while it works: warnings and progress."""
+
+import importlib.util
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from koopalg.errors import KoopalgWarning
+
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_SECONDS_BEFORE_BAR = 1.0
+
+
+def warn(message: str) -> None:
+    """Issue a `KoopalgWarning` that points at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    # attrs compiles each __init__ under a file name in angle brackets.
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, KoopalgWarning, stacklevel=level)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _on_terminal() -> bool:
+    return getattr(sys.stderr, "isatty", bool)()
+
+
+@contextmanager
+def progress(total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """Give a function that advances a bar. Only long work that somebody watches shows one."""
+    notebook = _in_notebook()
+    if not (notebook or _on_terminal()):
+        yield lambda _: None
+        return
+    widgets = notebook and importlib.util.find_spec("ipywidgets") is not None
+    tqdm = importlib.import_module("tqdm.notebook" if widgets else "tqdm.std").tqdm
+    # tqdm's monitor thread would outlive the bar.
+    unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})
+    with unmonitored(
+        total=total, unit=f" {unit}", unit_scale=True, delay=_SECONDS_BEFORE_BAR, leave=False
+    ) as bar:
+        yield bar.update

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the numerical kernels and all their tuning. Internal."""

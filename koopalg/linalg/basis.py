@@ -1,0 +1,127 @@
+"""An orthonormal basis for the span of a dictionary, at its numerical rank."""
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from koopalg._support.arrays import EPSILON
+from koopalg._support.values import Array, Value
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.products import column_norms, multiply_adjoint
+
+_SAME_BASIS = 1e-11
+
+
+@attrs.frozen(slots=False, eq=False)
+class OrthonormalBasis(Value):
+    """A basis of r functions, as seen from the triangular factor x of N functions.
+
+    Attributes
+    ----------
+    to_coefficients
+        (N, r): the dictionary coefficients of each basis function.
+    to_coordinates
+        (r, N): the coordinates of each dictionary function's projection.
+    rotation
+        The unitary matrix whose first r columns are the basis in the leading rows of x. It is
+        None at full rank, where the basis is the Gram–Schmidt one and needs no rotation.
+    condition
+        An upper estimate of the condition number of the kept, scaled columns.
+    """
+
+    to_coefficients: Array
+    to_coordinates: Array
+    rotation: Array | None
+    condition: float
+
+    @property
+    def dimension(self) -> int:
+        """The number of basis functions."""
+        return len(self.to_coordinates)
+
+    def agrees_with(self, other: "OrthonormalBasis") -> bool:
+        """Whether coordinates in one basis mean the same function in the other."""
+        if self.to_coordinates.shape != other.to_coordinates.shape:
+            return False
+        if np.array_equal(self.to_coordinates, other.to_coordinates):
+            return True
+        with np.errstate(all="ignore"):
+            change = self.to_coordinates @ other.to_coefficients
+            back = other.to_coordinates @ self.to_coefficients
+        identity = np.eye(self.dimension)
+        return all(np.abs(matrix - identity).max() < _SAME_BASIS for matrix in (change, back))
+
+    def rotate(self, rows: Array) -> Array:
+        """Turn rows of the factor so that the first r lie in the space and the rest outside."""
+        if self.rotation is None:
+            return rows
+        leading = len(self.rotation)
+        return np.vstack([multiply_adjoint(self.rotation, rows[:leading]), rows[leading:]])
+
+    def restrict(self, rows: Array) -> Array:
+        """Turn columns that belong to the dictionary into columns that belong to the basis."""
+        if self.rotation is None:
+            return scipy.linalg.solve_triangular(self.to_coordinates, rows.T, trans="T").T
+        restricted: Array = rows @ self.to_coefficients
+        return restricted
+
+
+def orthonormalize(x: Array, rank: int | None, tolerance: float) -> OrthonormalBasis:
+    """Scale the columns to equal norm, and keep singular values above tolerance × the largest."""
+    size = x.shape[1]
+    x = x[:size]
+    norms = column_norms(x)
+    alive = norms > 0
+    if not alive.any():
+        raise KoopalgValueError(
+            "Every function of the dictionary is zero on the data, so they span no space. "
+            "Check that the dictionary covers the states, and that the data is not all zero."
+        )
+    scaled = x[:, alive] / norms[alive]
+
+    inverse = None
+    if scaled.shape == (size, size) and (rank is None or rank >= size):
+        inverse, condition = _invert_triangle(scaled)
+        if inverse is not None and condition * tolerance < 1:
+            return OrthonormalBasis(inverse / norms[:, None], x, None, condition)
+
+    left, singular_values, right = _svd(scaled)
+    # Even at tolerance 0, nothing can be divided by a singular value that is pure round-off.
+    kept = int(np.sum(singular_values[:rank] > max(tolerance, EPSILON) * singular_values[0]))
+    condition = float(singular_values[0] / singular_values[kept - 1])
+    if inverse is not None and kept == size:
+        return OrthonormalBasis(inverse / norms[:, None], x, None, condition)
+
+    singular_values, right = singular_values[:kept], right[:kept]
+    to_coefficients = np.zeros((size, kept), x.dtype)
+    to_coefficients[alive] = right.conj().T / singular_values / norms[alive, None]
+    to_coordinates = np.zeros((kept, size), x.dtype)
+    to_coordinates[:, alive] = singular_values[:, None] * right * norms[alive]
+    return OrthonormalBasis(to_coefficients, to_coordinates, left, condition)
+
+
+def scaled_singular_values(x: Array) -> Array:
+    """The singular values that decide the rank, relative to the largest."""
+    norms = column_norms(x)
+    values = scipy.linalg.svdvals(x[: x.shape[1]] / np.where(norms > 0, norms, 1.0))
+    relative: Array = values / (values[0] or 1.0)
+    return relative
+
+
+def _invert_triangle(triangle: Array) -> tuple[Array | None, float]:
+    """The inverse and a bound on the condition number, which often makes the SVD needless."""
+    if np.abs(triangle.diagonal()).min() <= EPSILON:
+        return None, np.inf
+    inverse = scipy.linalg.solve_triangular(triangle, np.eye(len(triangle)))
+    if not np.abs(inverse).max() < 1 / EPSILON:
+        return None, np.inf
+    return inverse, float(np.linalg.norm(triangle) * np.linalg.norm(inverse))
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The SVD with a square left factor, and no more of the right one than that needs."""
+    full = matrix.shape[0] > matrix.shape[1]
+    try:
+        return scipy.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")

@@ -1,0 +1,28 @@
+"""Norms and products that stay clear of overflow and of needless complex arithmetic."""
+
+import numpy as np
+
+from koopalg._support.values import Array
+
+
+def column_norms(matrix: Array) -> Array:
+    """The 2-norm of each column, even where its square would overflow or underflow."""
+    moduli = np.abs(matrix)
+    largest = moduli.max(axis=0, initial=0.0)
+    norms: Array = largest * np.linalg.norm(moduli / np.where(largest > 0, largest, 1.0), axis=0)
+    return norms
+
+
+def multiply(matrix: Array, vectors: Array) -> Array:
+    """The matrix product. A real matrix takes complex vectors in one real product."""
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(vectors):
+        product: Array = matrix @ vectors
+        return product
+    parts = np.ascontiguousarray(vectors, np.complex128).reshape(len(vectors), -1).view(np.float64)
+    product = (matrix @ parts).view(np.complex128)
+    return product.reshape(len(matrix), *vectors.shape[1:])
+
+
+def multiply_adjoint(matrix: Array, vectors: Array) -> Array:
+    """The product with the conjugate transpose, which is not formed."""
+    return multiply(matrix.T, vectors.conj()).conj()
