@@ -1,0 +1,97 @@
+"""Storage for trajectories of one length, and checked reading from it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from koopalg._support.arrays import COPY_LIMIT, as_double, first_nonfinite, roundoff
+from koopalg._support.values import Array, Value
+from koopalg.errors import KoopalgValueError
+
+_ALL = slice(None)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Ensemble(Value):
+    """Trajectories of one length, in the precision in which they came.
+
+    Attributes
+    ----------
+    parts
+        One array of shape (members, times, *state_shape), or one such array for each single
+        time. Loose pairs are two parts, so that large x and y need not be copied into one.
+    places
+        What a message calls a state of each part: a format with {member} and {time}.
+    first
+        The number of the first member among all the trajectories of the data.
+    """
+
+    parts: tuple[Array, ...]
+    places: tuple[str, ...]
+    first: int = 0
+
+    @property
+    def members(self) -> int:
+        """The number of trajectories."""
+        return len(self.parts[0])
+
+    @property
+    def length(self) -> int:
+        """The number of states in each trajectory."""
+        return len(self.parts) * int(self.parts[0].shape[1])
+
+    @property
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape of one state."""
+        return tuple(self.parts[0].shape[2:])
+
+    @property
+    def precision(self) -> float:
+        """The relative round-off of the coarsest part."""
+        return max(map(roundoff, self.parts))
+
+    def place(self, member: int, time: int) -> str:
+        """Where a state is, in the terms of the call that brought it."""
+        template = self.places[min(time, len(self.places) - 1)]
+        return template.format(member=self.first + member, time=time) + " (counting from 0)"
+
+    def read(self, members: slice = _ALL, times: slice = _ALL) -> Array:
+        """Finite states of shape (members, times, d), in double precision."""
+        if len(self.parts) == 1:
+            stored = self.parts[0][members, times]
+        else:
+            chosen = [part[members] for part in self.parts[times]]
+            stored = chosen[0] if len(chosen) == 1 else np.concatenate(chosen, axis=1)
+        states = as_double(stored).reshape(*stored.shape[:2], math.prod(self.state_shape))
+        if (index := first_nonfinite(states)) is not None:
+            place = self.place((members.start or 0) + index[0], (times.start or 0) + index[1])
+            raise KoopalgValueError(
+                f"The data has {states[index]} in {place}. Remove it, or cut the record there "
+                "and pass the pieces to SnapshotData.from_trajectories."
+            )
+        return states
+
+
+def capture(parts: Sequence[Array], places: Sequence[str]) -> Ensemble:
+    """An ensemble that is checked and copied now if it is small, and is a view if not."""
+    if sum(part.nbytes for part in parts) > COPY_LIMIT:
+        return Ensemble(tuple(parts), tuple(places))
+    ensemble = Ensemble(tuple(part.copy() for part in parts), tuple(places))
+    ensemble.read()
+    return ensemble
+
+
+def capture_list(trajectories: Sequence[Array], place: str) -> tuple[Ensemble, ...]:
+    """Ensembles for a list of trajectories. If they are copied, equal neighbours share one."""
+    if sum(trajectory.nbytes for trajectory in trajectories) > COPY_LIMIT:
+        return tuple(Ensemble((x[None],), (place,), first) for first, x in enumerate(trajectories))
+    ensembles, first = [], 0
+    for _, run in itertools.groupby(trajectories, key=lambda x: (len(x), x.dtype)):
+        ensemble = Ensemble((np.stack(list(run)),), (place,), first)
+        ensemble.read()
+        ensembles.append(ensemble)
+        first += ensemble.members
+    return tuple(ensembles)

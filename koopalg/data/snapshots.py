@@ -1,0 +1,244 @@
+"""Snapshot data: states together with the states that follow them."""
+
+from collections.abc import Callable, Iterable
+from typing import Self
+
+import attrs
+from numpy.typing import ArrayLike
+
+from koopalg._support.arguments import as_count, as_instance, as_positive, require_callable
+from koopalg._support.arrays import (
+    as_numeric,
+    as_samples,
+    call_on_states,
+    function_name,
+    require_finite,
+)
+from koopalg._support.memory import require_memory
+from koopalg._support.text import counted
+from koopalg._support.values import Array, Value, lazy, read_only
+from koopalg.data.ensemble import Ensemble, capture, capture_list
+from koopalg.data.quadrature import Quadrature
+from koopalg.data.weights import as_weights
+from koopalg.data.windows import Windows
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
+
+_IN_TRAJECTORY = "row {time} of trajectory {member}"
+
+
+@attrs.frozen(slots=False, eq=False, repr=False, init=False)
+class SnapshotData(Value):
+    """Pairs (x_m, y_m) with y_m = F(x_m), and weights that make the x_m a quadrature.
+
+    Rows are samples. States have shape (M, d), or (M,) if they are scalars, or
+    (M, *field_shape). Data that is given as trajectories remembers them, which `Delays` needs,
+    and no pair or delay window spans two of them.
+
+    Input of up to 32 MiB is checked and copied at once. Larger input is viewed and is checked as
+    it is read, so it must not change while results are still to be computed from it.
+
+    Parameters
+    ----------
+    x, y
+        States and their images, of one shape.
+    weights
+        One weight for each pair, used as it is. The default is 1/M.
+    dt
+        The time that one step takes. It sets the unit of frequencies and growth rates.
+
+    Examples
+    --------
+    >>> data = SnapshotData.from_trajectories([[1, 0.5, 0.25], [8, 4]], dt=0.1)
+    >>> data
+    <SnapshotData: 3 pairs of 1 coordinate in 2 trajectories, dt=0.1>
+    >>> data.x.ravel(), data.y.ravel()
+    (array([1. , 0.5, 8. ]), array([0.5 , 0.25, 4.  ]))
+    """
+
+    _ensembles: tuple[Ensemble, ...]
+    _trajectory_weights: Array | None
+    dt: float
+
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None, dt: float = 1.0
+    ) -> None:
+        before, after = as_samples(x, "x"), as_samples(y, "y")
+        if before.shape != after.shape:
+            raise KoopalgValueError(
+                f"x has shape {before.shape} and y has shape {after.shape}. They must agree, "
+                "because each row of y is the image of that row of x."
+            )
+        places = ["row {member} of x", "row {member} of y"]
+        self._fill((capture([before[:, None], after[:, None]], places),), weights, "pair", dt)
+
+    @classmethod
+    def from_trajectory(cls, x: ArrayLike, dt: float = 1.0) -> Self:
+        """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape)."""
+        states = as_samples(x, "The trajectory")
+        return cls._from_ensembles((capture([states[None]], ["row {time}"]),), None, dt)
+
+    @classmethod
+    def from_trajectories(
+        cls,
+        trajectories: Iterable[ArrayLike] | Array,
+        weights: ArrayLike | None = None,
+        dt: float = 1.0,
+    ) -> Self:
+        """The consecutive pairs of several trajectories.
+
+        Parameters
+        ----------
+        trajectories
+            A list of trajectories of any lengths, or one array whose first axis runs over the
+            trajectories and whose second is time.
+        weights
+            One weight for each trajectory, shared equally among its pairs or delay windows.
+            By default every pair or window weighs the same, 1/M.
+        dt
+            The time between samples.
+        """
+        if hasattr(trajectories, "shape"):
+            ensembles = _capture_array(as_numeric(trajectories, "trajectories"))
+        else:
+            ensembles = capture_list(_as_trajectory_list(trajectories), _IN_TRAJECTORY)
+        return cls._from_ensembles(ensembles, weights, dt)
+
+    @classmethod
+    def from_map(
+        cls,
+        F: Callable[[Array], ArrayLike],
+        quadrature: Quadrature,
+        steps: int = 1,
+        dt: float = 1.0,
+    ) -> Self:
+        """Start a trajectory at each node of a quadrature, with that node's weight.
+
+        With ``steps=n`` and ``Delays(n)``, each trajectory is exactly one window, so the inner
+        product is the quadrature's own.
+
+        Parameters
+        ----------
+        F
+            The map. It takes and returns states of shape (M, d).
+        quadrature
+            The initial states and their weights.
+        steps
+            How many times to apply the map.
+        dt
+            The time that one step takes.
+
+        Examples
+        --------
+        >>> data = SnapshotData.from_map(lambda x: x / 2, Quadrature([4, 8], [3, 1]), steps=2)
+        >>> data.x.ravel(), data.weights
+        (array([4., 2., 8., 4.]), array([1.5, 1.5, 0.5, 0.5]))
+        """
+        require_callable(F, "F")
+        nodes = as_instance(
+            quadrature, Quadrature, "quadrature", "Wrap plain states as Quadrature(states)."
+        ).nodes
+        steps, name = as_count(steps, "steps"), f"the map {function_name(F)}"
+        require_memory(
+            16 * nodes.size * (steps + 1), "These trajectories", "Use fewer nodes or steps."
+        )
+        states = [nodes]
+        for step in range(1, steps + 1):
+            images = call_on_states(F, states[-1], name)
+            if images.size != nodes.size:
+                raise KoopalgValueError(
+                    f"Given states of shape {nodes.shape}, {name} returned shape {images.shape}. "
+                    "It must return states of the same shape."
+                )
+            require_finite(images, f"At step {step}, the result of {name}")
+            states.append(images.reshape(nodes.shape).copy())
+        parts = tuple(state[:, None] for state in states)
+        ensemble = Ensemble(parts, ("step {time} from node {member}",))
+        return cls._from_ensembles((ensemble,), quadrature.weights, dt)
+
+    @property
+    def x(self) -> Array:
+        """The first state of each pair, of shape (M, d)."""
+        return read_only(self._pairs.states(0))
+
+    @property
+    def y(self) -> Array:
+        """The second state of each pair, of shape (M, d)."""
+        return read_only(self._pairs.states(1))
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each pair."""
+        return read_only(self._pairs.weights())
+
+    @property
+    def quadrature(self) -> Quadrature:
+        """The states x with their weights."""
+        return Quadrature(self.x, self.weights)
+
+    @property
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape of one state: (d,), or the shape of a field."""
+        return self._pairs.state_shape
+
+    def __len__(self) -> int:
+        return self._pairs.count
+
+    def __repr__(self) -> str:
+        text = f"{counted(len(self), 'pair')} of {counted(self._pairs.state_size, 'coordinate')}"
+        if any(ensemble.length > 2 for ensemble in self._ensembles):
+            members = sum(ensemble.members for ensemble in self._ensembles)
+            text += f" in {counted(members, 'trajectory', 'trajectories')}"
+        return f"<SnapshotData: {text}, dt={self.dt:g}>"
+
+    @lazy
+    def _pairs(self) -> Windows:
+        return self._windows(2)
+
+    def _windows(self, length: int) -> Windows:
+        return Windows(self._ensembles, self._trajectory_weights, length)
+
+    @classmethod
+    def _from_ensembles(
+        cls, ensembles: tuple[Ensemble, ...], weights: ArrayLike | None, dt: float
+    ) -> Self:
+        data = cls.__new__(cls)
+        data._fill(ensembles, weights, "trajectory", dt)
+        return data
+
+    def _fill(
+        self, ensembles: tuple[Ensemble, ...], weights: ArrayLike | None, each: str, dt: float
+    ) -> None:
+        members = sum(ensemble.members for ensemble in ensembles)
+        shares = None if weights is None else as_weights(weights, members, each)
+        self.__attrs_init__(ensembles, shares, as_positive(dt, "dt"))
+        if not len(self):
+            raise KoopalgValueError(
+                "The data holds no pair of states: a trajectory needs 2 samples, and the longest "
+                f"has 1.{self._pairs.transpose_hint()}"
+            )
+
+
+def _capture_array(array: Array) -> tuple[Ensemble, ...]:
+    if array.ndim < 2 or array.size == 0:
+        raise KoopalgValueError(
+            f"trajectories has shape {array.shape}, but must be non-empty with shape "
+            "(trajectories, times, ...). For one trajectory, use from_trajectory."
+        )
+    return (capture([array[..., None] if array.ndim == 2 else array], [_IN_TRAJECTORY]),)
+
+
+def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> list[Array]:
+    if not isinstance(trajectories, Iterable):
+        raise KoopalgTypeError(
+            f"trajectories must be a list or an array, not {type(trajectories).__name__}."
+        )
+    arrays = [as_samples(x, f"Trajectory {number}") for number, x in enumerate(trajectories)]
+    if not arrays:
+        raise KoopalgValueError("The list of trajectories is empty.")
+    for number, array in enumerate(arrays):
+        if array.shape[1:] != arrays[0].shape[1:]:
+            raise KoopalgValueError(
+                f"Trajectory {number} has states of shape {array.shape[1:]}, but trajectory 0 "
+                f"has {arrays[0].shape[1:]}. Time runs along the first axis of each."
+            )
+    return arrays

@@ -1,0 +1,161 @@
+"""Runs of consecutive states, with their weights: the rows of every Galerkin matrix."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from koopalg._support.feedback import warn
+from koopalg._support.memory import require_memory
+from koopalg._support.text import counted
+from koopalg._support.values import Array, Value, lazy
+from koopalg.data.ensemble import Ensemble
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.blocks import slices
+
+
+@attrs.frozen(eq=False)
+class WindowBlock:
+    """Stretches of some trajectories, each holding `width` overlapping windows.
+
+    Attributes
+    ----------
+    paths
+        The states, of shape (members, width + window length − 1, d).
+    weights
+        The weight of one window, for each member.
+    """
+
+    paths: Array
+    weights: Array
+    width: int
+    _ensemble: Ensemble
+    _origin: tuple[int, int]
+
+    def place(self, member: int, time: int) -> str:
+        """Where ``paths[member, time]`` is in the user's data."""
+        return self._ensemble.place(self._origin[0] + member, self._origin[1] + time)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Windows(Value):
+    """Every run of `length` consecutive states that lies within one trajectory.
+
+    Without `trajectory_weights` each of the M windows weighs 1/M. With them, a trajectory's
+    weight is shared equally among its windows.
+    """
+
+    ensembles: tuple[Ensemble, ...]
+    trajectory_weights: Array | None
+    length: int
+
+    @lazy
+    def count(self) -> int:
+        """M, the number of windows."""
+        return sum(ensemble.members * self._width(ensemble) for ensemble in self._long_enough)
+
+    @lazy
+    def weighted_count(self) -> int:
+        """The number of windows whose weight is not zero."""
+        return sum(
+            int(np.count_nonzero(self._weights(ensemble))) * self._width(ensemble)
+            for ensemble in self._long_enough
+        )
+
+    @property
+    def largest_weight(self) -> float:
+        """The weight of the heaviest window."""
+        return max(float(self._weights(ensemble).max()) for ensemble in self._long_enough)
+
+    @property
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape of one state."""
+        return self.ensembles[0].state_shape
+
+    @property
+    def state_size(self) -> int:
+        """The number d of coordinates in a state."""
+        return math.prod(self.state_shape)
+
+    @property
+    def precision(self) -> float:
+        """The relative round-off of the states."""
+        return max(ensemble.precision for ensemble in self._long_enough)
+
+    def blocks(self, size: int) -> Iterator[WindowBlock]:
+        """All the windows in order, about `size` states at a time."""
+        for ensemble in self._long_enough:
+            weights = self._weights(ensemble)
+            for members in slices(ensemble.members, max(1, size // ensemble.length)):
+                for starts in slices(self._width(ensemble), max(size, self.length)):
+                    times = slice(starts.start, starts.stop + self.length - 1)
+                    width, origin = starts.stop - starts.start, (members.start, starts.start)
+                    paths = ensemble.read(members, times)
+                    yield WindowBlock(paths, weights[members], width, ensemble, origin)
+
+    def sample(self) -> Array:
+        """A state or two, on which to try a dictionary."""
+        return self._long_enough[0].read(slice(1), slice(2)).reshape(-1, self.state_size)
+
+    def states(self, position: int) -> Array:
+        """The state at one position in each window, as an (M, d) array."""
+        pieces = [
+            ensemble.read(times=slice(position, position + self._width(ensemble)))
+            for ensemble in self._long_enough
+        ]
+        rows = [piece.reshape(-1, self.state_size) for piece in pieces]
+        return rows[0] if len(rows) == 1 else np.concatenate(rows)
+
+    def weights(self) -> Array:
+        """The weight of each window."""
+        require_memory(8 * self.count, "The weights", "Work with the operator, which streams.")
+        return np.concatenate(
+            [np.repeat(self._weights(e), self._width(e)) for e in self._long_enough]
+        )
+
+    def require_some(self, purpose: str) -> None:
+        """Refuse if there is no window, and warn if some trajectories are too short for one."""
+        if not self.count:
+            longest = max(ensemble.length for ensemble in self.ensembles)
+            raise KoopalgValueError(
+                f"{purpose} needs {self.length:,} consecutive samples, but the longest trajectory "
+                f"has {longest:,}. Use fewer delays or longer trajectories.{self.transpose_hint()}"
+            )
+        if not self.weighted_count:
+            raise KoopalgValueError(
+                f"{purpose} needs {self.length:,} consecutive samples, and every trajectory that "
+                "is long enough has weight zero. Use fewer delays or other weights."
+            )
+        total = sum(ensemble.members for ensemble in self.ensembles)
+        if short := total - sum(ensemble.members for ensemble in self._long_enough):
+            warn(
+                f"{purpose} needs {self.length:,} consecutive samples, so it leaves out "
+                f"{counted(short, 'shorter trajectory', 'shorter trajectories')} of the {total:,}."
+            )
+
+    def transpose_hint(self) -> str:
+        """A sentence for data whose samples may have been given as columns, or else nothing."""
+        first = self.ensembles[0]
+        loose_pairs = len(first.parts) == 2
+        samples = first.members if loose_pairs else max(e.length for e in self.ensembles)
+        if len(self.state_shape) > 1 or samples >= self.state_size:
+            return ""
+        return (
+            f" The data was read as {counted(samples, 'sample')} of {self.state_size:,} "
+            "coordinates, because rows are samples; if your samples are columns, pass the "
+            "transpose."
+        )
+
+    @lazy
+    def _long_enough(self) -> list[Ensemble]:
+        return [ensemble for ensemble in self.ensembles if ensemble.length >= self.length]
+
+    def _width(self, ensemble: Ensemble) -> int:
+        return ensemble.length - self.length + 1
+
+    def _weights(self, ensemble: Ensemble) -> Array:
+        if self.trajectory_weights is None:
+            return np.broadcast_to(1 / self.count, ensemble.members)
+        shared = self.trajectory_weights[ensemble.first : ensemble.first + ensemble.members]
+        return shared / self._width(ensemble)
