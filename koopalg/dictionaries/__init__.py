@@ -1,0 +1,29 @@
+"""Finite sets of functions of the state."""
+
+from koopalg.dictionaries.delays import Delays
+from koopalg.dictionaries.dictionary import Dictionary
+from koopalg.dictionaries.fourier import Fourier
+from koopalg.dictionaries.indicators import Indicators
+from koopalg.dictionaries.polynomials import (
+    Chebyshev,
+    Constant,
+    Coordinates,
+    Hermite,
+    Legendre,
+    Monomials,
+)
+from koopalg.dictionaries.radial import RadialBasis
+
+__all__ = [
+    "Chebyshev",
+    "Constant",
+    "Coordinates",
+    "Delays",
+    "Dictionary",
+    "Fourier",
+    "Hermite",
+    "Indicators",
+    "Legendre",
+    "Monomials",
+    "RadialBasis",
+]
