@@ -1,0 +1,216 @@
+"""Operator expressions. Each knows how it is written, and becomes a LinearOperator on demand."""
+
+import abc
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from koopalg._support.arrays import as_double
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array, Value, lazy
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.products import multiply, multiply_adjoint
+from koopalg.linalg.shifted_solver import shifted_solver
+
+Action: TypeAlias = "LinearOperator[Any]"
+BlockFunction: TypeAlias = Callable[[Array], Array]
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+
+
+class Expression(Value, abc.ABC):
+    """A formula for a linear map of coordinates."""
+
+    binding = _ATOM
+    """How tightly the written form holds together."""
+
+    @lazy
+    def action(self) -> Action:
+        """The map itself."""
+        return self.build()
+
+    @abc.abstractmethod
+    def build(self) -> Action:
+        """Make the map. No data is read before this."""
+
+    def written(self, binding: int) -> str:
+        """The formula, in brackets if it would fall apart next to an operator of this binding."""
+        return str(self) if self.binding >= binding else f"({self})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "action"}
+
+
+@attrs.frozen(slots=False, eq=False)
+class Named(Expression):
+    """An operator that is written as its name."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@attrs.frozen(slots=False, eq=False)
+class Sum(Expression):
+    """A₁ + A₂ + …, held flat so that a long sum does not nest."""
+
+    terms: tuple[Expression, ...]
+    binding = _SUM
+
+    @classmethod
+    def of(cls, *terms: Expression) -> "Sum":
+        """The sum of terms, some of which may be sums."""
+        return cls(sum((t.terms if isinstance(t, Sum) else (t,) for t in terms), ()))
+
+    def build(self) -> Action:
+        """Add the terms' maps."""
+        return _balanced(operator.add, [term.action for term in self.terms])
+
+    def __str__(self) -> str:
+        first, *others = map(str, self.terms)
+        return first + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in others)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Product(Expression):
+    """A₁A₂…, held flat."""
+
+    factors: tuple[Expression, ...]
+    binding = _PRODUCT
+
+    @classmethod
+    def of(cls, *factors: Expression) -> "Product":
+        """The product of factors, some of which may be products."""
+        return cls(sum((f.factors if isinstance(f, Product) else (f,) for f in factors), ()))
+
+    def build(self) -> Action:
+        """Compose the factors' maps."""
+        return _balanced(operator.matmul, [factor.action for factor in self.factors])
+
+    def __str__(self) -> str:
+        return " @ ".join(factor.written(_POWER) for factor in self.factors)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Scaled(Expression):
+    """cA."""
+
+    scalar: complex
+    operand: Expression
+    binding = _PRODUCT
+
+    @classmethod
+    def of(cls, scalar: complex, operand: Expression) -> Expression:
+        """A multiple, with nested scalars multiplied out."""
+        if isinstance(operand, Scaled):
+            scalar, operand = scalar * operand.scalar, operand.operand
+        return operand if scalar == 1 else cls(scalar, operand)
+
+    def build(self) -> Action:
+        """Scale the operand's map."""
+        return self.operand.action * self.scalar
+
+    def __str__(self) -> str:
+        factor = "-" if self.scalar == -1 else f"{_number(self.scalar)} * "
+        return factor + self.operand.written(_PRODUCT)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Power(Expression):
+    """Aⁿ, applied as n steps."""
+
+    operand: Expression
+    exponent: int
+    binding = _POWER
+
+    def build(self) -> Action:
+        """Repeat the operand's map."""
+        return self.operand.action**self.exponent
+
+    def __str__(self) -> str:
+        return f"{self.operand.written(_ATOM)}**{self.exponent}"
+
+
+@attrs.frozen(slots=False, eq=False)
+class Adjoint(Expression):
+    """A*, which in orthonormal coordinates is the conjugate transpose."""
+
+    operand: Expression
+
+    @classmethod
+    def of(cls, operand: Expression) -> Expression:
+        """The adjoint, with A** = A."""
+        return operand.operand if isinstance(operand, Adjoint) else cls(operand)
+
+    def build(self) -> Action:
+        """Take the adjoint of the operand's map."""
+        return self.operand.action.H
+
+    def __str__(self) -> str:
+        return f"{self.operand.written(_ATOM)}.H"
+
+
+@attrs.frozen(slots=False, eq=False)
+class Resolvent(Expression):
+    """(A − z)⁻¹."""
+
+    operand: Expression
+    point: complex
+
+    def build(self) -> Action:
+        """Factor the operand's matrix."""
+        solver = shifted_solver(dense(self.operand.action), self.point)
+        if solver is None:
+            raise KoopalgValueError(
+                f"{self} does not exist: {_number(self.point)} is an eigenvalue of {self.operand}, "
+                "to working precision. Choose a point further from the spectrum."
+            )
+        factors = solver.factors
+        return block_action(factors.shape, factors.dtype, solver.solve, solver.solve_adjoint)
+
+    def __str__(self) -> str:
+        return f"{self.operand.written(_ATOM)}.resolvent({_number(self.point)})"
+
+
+def block_action(
+    shape: Sequence[int], dtype: np.dtype[Any], apply: BlockFunction, adjoint: BlockFunction
+) -> Action:
+    """A LinearOperator from two functions that each take a vector or a block of columns."""
+    action: Action = LinearOperator(
+        tuple(shape), matvec=apply, matmat=apply, rmatvec=adjoint, rmatmat=adjoint, dtype=dtype
+    )
+    return action
+
+
+def matrix_action(matrix: Array) -> Action:
+    """A dense matrix as a LinearOperator, which stays real on complex vectors."""
+    apply, adjoint = (functools.partial(f, matrix) for f in (multiply, multiply_adjoint))
+    return block_action(matrix.shape, matrix.dtype, apply, adjoint)
+
+
+def dense(action: Action) -> Array:
+    """The matrix of a map."""
+    rows, columns = action.shape
+    require_memory(
+        32 * columns * max(rows, columns),
+        f"A matrix of {rows:,} x {columns:,}",
+        "Apply the operator to observables, or use a smaller rank.",
+    )
+    return as_double(np.array(action.matmat(np.eye(columns))))
+
+
+def _balanced(combine: Callable[[Action, Action], Action], actions: list[Action]) -> Action:
+    """Combine in a tree of logarithmic depth, since SciPy applies it by recursion."""
+    if (half := len(actions) // 2) == 0:
+        return actions[0]
+    return combine(_balanced(combine, actions[:half]), _balanced(combine, actions[half:]))
+
+
+def _number(value: complex) -> str:
+    return f"({value:g})" if value.imag else f"{value.real:g}"

@@ -1,0 +1,64 @@
+"""Orthogonal projection onto a dictionary's span, by streaming over the data."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from koopalg._support.arrays import EPSILON
+from koopalg._support.values import Array
+from koopalg.algebra.sampling import Sampling
+from koopalg.dictionaries import Dictionary
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.basis import OrthonormalBasis
+from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
+
+_ACCURACY = 1e-13
+_MOST_PASSES = 4
+
+
+def project(sampling: Sampling, basis: OrthonormalBasis, target: Dictionary | Array) -> Array:
+    """The coordinates of the projection of one function, given as such or by its values.
+
+    The orthonormal basis is never stored on the data, so one pass loses digits in proportion to
+    the dictionary's condition number. Further passes project what is left, and win them back.
+    """
+    loss = basis.condition * EPSILON
+    passes = min(_MOST_PASSES, math.ceil(math.log(_ACCURACY) / math.log(min(loss, 0.5))))
+    weight = sampling.windows.largest_weight
+    # Pairing with unit columns keeps the products in range, whatever the units.
+    norms = column_norms(sampling.factor.x) / math.sqrt(weight)
+    norms[norms == 0] = 1.0
+    coordinates = np.zeros(basis.dimension)
+    for _ in range(passes):
+        coefficients = multiply(basis.to_coefficients, coordinates)
+        pairings = sum(
+            multiply_adjoint(psi / norms, g - multiply(psi, coefficients))
+            for psi, g in _blocks(sampling, target)
+        )
+        scaled_basis = basis.to_coefficients * (weight * norms[:, None])
+        coordinates = coordinates + multiply_adjoint(scaled_basis, np.asarray(pairings))
+    return coordinates
+
+
+def _blocks(sampling: Sampling, target: Dictionary | Array) -> Iterator[tuple[Array, Array]]:
+    """Weighted values of the dictionary and of the target, on the same windows."""
+    windows = sampling.windows
+    if isinstance(target, np.ndarray):
+        start = 0
+        for rows in Sampling(sampling.dictionary, windows).blocks():
+            yield rows.values, rows.roots * target[start : start + len(rows.roots)]
+            start += len(rows.roots)
+        return
+    if (size := target._size(windows.sample())) != 1:
+        raise KoopalgValueError(
+            f"An observable has one value at each state, but {target!r} has {size:,}. "
+            "Choose one, as in lambda x: x[:, 0]."
+        )
+    if target.span > windows.length:
+        raise KoopalgValueError(
+            f"{target!r} takes {target.span:,} consecutive states, and this space's windows have "
+            f"{windows.length:,}. Project onto a space with as many delays."
+        )
+    for rows in Sampling(sampling.dictionary + target, windows).blocks():
+        yield rows.values[:, :-1], rows.values[:, -1]

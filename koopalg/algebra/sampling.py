@@ -1,0 +1,162 @@
+"""A dictionary evaluated on data, block by block: the one way that data enters."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from koopalg._support.arrays import EPSILON, roundoff
+from koopalg._support.feedback import progress
+from koopalg._support.memory import format_count, require_memory
+from koopalg._support.values import Array, Value, lazy
+from koopalg.data import Quadrature, SnapshotData
+from koopalg.data.windows import Windows
+from koopalg.dictionaries import Dictionary
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.blocks import piece_rows, tiles
+from koopalg.linalg.pair_factor import PairFactor, sampling_noise
+from koopalg.linalg.streaming import StreamingFactor, working_bytes
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """Consecutive rows of W^½Ψ, with the weights divided by the largest of all.
+
+    Attributes
+    ----------
+    values
+        The weighted values.
+    roots
+        The square root of each row's weight.
+    precision
+        The relative round-off of the dictionary's output.
+    """
+
+    values: Array
+    roots: Array
+    precision: float
+
+
+@attrs.frozen
+class _Chain:
+    """The functions g, 𝒦g, …, 𝒦ⁿ⁻¹g, for each of the `width` functions g of a generator."""
+
+    generator: Dictionary
+    length: int
+    width: int
+
+
+@attrs.frozen(slots=False, eq=False)
+class Sampling(Value):
+    """The matrix W^½Ψ_X, with a row for each window, and W^½Ψ_Y too if `images` is set.
+
+    Along a chain g, 𝒦g, …, 𝒦ⁿ⁻¹g, the image of each function is the next. So the columns are
+    those of Ψ_X, then only the 𝒦ⁿg. A dictionary without delays is all chains of length 1.
+    """
+
+    dictionary: Dictionary
+    windows: Windows
+    images: bool = False
+
+    @classmethod
+    def of(cls, dictionary: Dictionary, data: SnapshotData | Quadrature) -> "Sampling":
+        """Check that a dictionary suits the data and fits in memory, without evaluating it."""
+        images = isinstance(data, SnapshotData)
+        if not images and dictionary.span > 1:
+            raise KoopalgValueError(
+                f"{dictionary!r} is evaluated along trajectories, and a Quadrature has none. "
+                "Give SnapshotData, for instance from SnapshotData.from_map."
+            )
+        sampling = cls(dictionary, data._windows(dictionary.span + images), images)
+        sampling._require_room(sampling._chains_on(np.empty((0, sampling.windows.state_size))))
+        sampling.windows.require_some(repr(dictionary))
+        return sampling
+
+    @lazy
+    def factor(self) -> PairFactor:
+        """The triangular factor, from one pass over the data."""
+        self._require_room(self._chains)
+        size, columns = _size(self._chains), self._columns(self._chains)
+        stream, precision = StreamingFactor(columns, self.windows.count), self.windows.precision
+        for rows in self.blocks():
+            stream.add(rows.values)
+            precision = max(precision, rows.precision)
+        with np.errstate(all="ignore"):
+            triangle = stream.triangle() * math.sqrt(self.windows.largest_weight)
+        if not np.isfinite(triangle).all():
+            raise KoopalgValueError(
+                f"The norms of the functions in {self.dictionary!r} are beyond double precision. "
+                "Rescale the data or the weights."
+            )
+        noise = sampling_noise(self.windows.weighted_count, size, precision)
+        return PairFactor(triangle[:, :size], triangle[:, self._image_columns()], noise)
+
+    def blocks(self) -> Iterator[Rows]:
+        """All the rows in order. Each generator is evaluated once along a trajectory."""
+        chains, windows = self._chains, self.windows
+        widest = max(sum(chain.width for chain in chains), windows.state_size)
+        largest_weight, rows = windows.largest_weight, piece_rows(self._columns(chains))
+        with progress(windows.count, "snapshots") as advance:
+            for block in windows.blocks(piece_rows(widest)):
+                roots = np.sqrt(block.weights / largest_weight)
+                series, precision = [], EPSILON
+                for chain in chains:
+                    times = block.width + chain.length + self.images + chain.generator.span - 2
+                    paths = block.paths[:, :times]
+                    values = chain.generator._checked(paths, chain.width, block.place)
+                    series.append(values * roots[:, None, None])
+                    precision = max(precision, roundoff(values))
+                for members, starts in tiles(len(roots), block.width, rows):
+                    values = self._delay_matrix(series, members, starts)
+                    width = starts.stop - starts.start
+                    yield Rows(values, np.repeat(roots[members], width), precision)
+                    advance(len(values))
+
+    @lazy
+    def _chains(self) -> list[_Chain]:
+        return self._chains_on(self.windows.sample())
+
+    def _chains_on(self, sample: Array) -> list[_Chain]:
+        return [_Chain(g, length, g._size(sample)) for g, length in self.dictionary._chains()]
+
+    def _columns(self, chains: list[_Chain]) -> int:
+        return _size(chains) + self.images * sum(chain.width for chain in chains)
+
+    def _delay_matrix(self, series: list[Array], members: slice, starts: slice) -> Array:
+        """The rows of some windows, in the column-major order that LAPACK takes."""
+        shape = (members.stop - members.start, starts.stop - starts.start)
+        columns = np.empty((self._columns(self._chains), *shape), np.result_type(*series))
+        first, image = 0, _size(self._chains)
+        for chain, values in zip(self._chains, series, strict=True):
+            n, p = chain.length, chain.width
+            stretch = values[members, starts.start : starts.stop + n + self.images - 1]
+            lagged = sliding_window_view(stretch, n + self.images, axis=1).transpose(2, 3, 0, 1)
+            columns[first : first + p * n].reshape(p, n, *shape)[:] = lagged[:, :n]
+            if self.images:
+                columns[image : image + p] = lagged[:, n]
+            first, image = first + p * n, image + p
+        return columns.reshape(len(columns), -1).T
+
+    def _image_columns(self) -> Array:
+        """Where 𝒦ψ is among the columns, for each function ψ of the dictionary."""
+        if not self.images:
+            return np.arange(0)
+        size = _size(self._chains)
+        lengths = [chain.length for chain in self._chains for _ in range(chain.width)]
+        positions = np.arange(1, size + 1)
+        positions[np.cumsum(lengths) - 1] = size + np.arange(len(lengths))
+        return positions
+
+    def _require_room(self, chains: list[_Chain]) -> None:
+        if self.windows.count:
+            require_memory(
+                working_bytes(self.windows.count, self._columns(chains)),
+                f"{self.dictionary!r} has {format_count(_size(chains))} functions here, and they",
+                f"Use a smaller dictionary.{self.windows.transpose_hint()}",
+            )
+
+
+def _size(chains: list[_Chain]) -> int:
+    return sum(chain.width * chain.length for chain in chains)
