@@ -1,0 +1,232 @@
+"""The Koopman operator compressed to the span of a dictionary: EDMD with its residuals."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopalg._support.arguments import Scalar, as_instance, as_positive, as_scalar
+from koopalg._support.arrays import finite_copy
+from koopalg._support.feedback import warn
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array, lazy
+from koopalg.algebra import Observable, ObservableSpace, Operator
+from koopalg.algebra.expressions import Action, Named, matrix_action
+from koopalg.algebra.given_matrices import GivenMatrices
+from koopalg.algebra.operator import as_name
+from koopalg.algebra.space import ObservableLike
+from koopalg.data import SnapshotData
+from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
+from koopalg.errors import KoopalgValueError
+from koopalg.koopman.evidence import missing_evidence
+from koopalg.koopman.pseudospectrum import Pseudospectrum
+from koopalg.koopman.spectrum import Spectrum
+from koopalg.linalg.compression import Compression, compress
+from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.smallest_singular import least_residual_vector, least_residuals
+
+
+@attrs.frozen(slots=False, eq=False)
+class _Compressed(Named):
+    space: ObservableSpace
+
+    @lazy
+    def compression(self) -> Compression:
+        return compress(self.space._source.factor.y, self.space._basis)
+
+    def build(self) -> Action:
+        return matrix_action(self.compression.inside)
+
+
+@attrs.frozen(slots=False, eq=False, repr=False, init=False)
+class GalerkinOperator(Operator):  # type: ignore[override]
+    """P𝒦P, for the Koopman operator 𝒦g = g∘F and the projection P onto a dictionary's span.
+
+    This is EDMD, and with `Delays` it is Hankel DMD. It also keeps the part of 𝒦 that leaves the
+    space, so its residuals and pseudospectra are those of 𝒦 itself (ResDMD). They converge as the
+    data's quadrature does.
+
+    Nothing is computed until a result is asked for. One pass over the M snapshots then takes
+    O(MN²) time and O(N²) memory, and serves every later result.
+
+    Parameters
+    ----------
+    dictionary
+        A `Dictionary`, or a function that maps (M, d) states to (M, N) values.
+    data
+        The snapshots.
+    rank, tolerance
+        Where to truncate the space, as in `ObservableSpace`.
+    name
+        How the operator is written in expressions.
+
+    Examples
+    --------
+    Under (x, y) → (0.9x, 0.5y + x²), the functions 1, x, y and x² span an invariant subspace.
+    The other two quadratics leave the space, and their residuals say so.
+
+    >>> from koopalg import Monomials, Quadrature
+    >>> def F(s):
+    ...     return np.column_stack([0.9 * s[:, 0], 0.5 * s[:, 1] + s[:, 0] ** 2])
+    >>> data = SnapshotData.from_map(F, Quadrature.gauss_legendre(6) ** 2)
+    >>> spectrum = GalerkinOperator(Monomials(2), data).spectrum()
+    >>> len(spectrum), np.sort(spectrum.verified(1e-10).eigenvalues.real).round(10)
+    (6, array([0.5 , 0.81, 0.9 , 1.  ]))
+    """
+
+    _expression: _Compressed
+    data: SnapshotData | None
+    dt: float
+
+    def __init__(
+        self,
+        dictionary: DictionaryLike,
+        data: SnapshotData,
+        *,
+        rank: int | None = None,
+        tolerance: float | None = None,
+        name: str = "K",
+    ) -> None:
+        functions = as_dictionary(dictionary, "The first argument, dictionary,")
+        remedy = "Wrap a series as SnapshotData.from_trajectory(x), or pairs as SnapshotData(x, y)."
+        as_instance(data, SnapshotData, "data", remedy)
+        space = ObservableSpace(functions, data, rank=rank, tolerance=tolerance)
+        self.__attrs_init__(space, space, _Compressed(as_name(name), space), data, data.dt)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        G: ArrayLike,
+        A: ArrayLike,
+        L: ArrayLike,
+        dictionary: "DictionaryLike | None" = None,
+        *,
+        dt: float = 1.0,
+        rank: int | None = None,
+        tolerance: float | None = None,
+        name: str = "K",
+    ) -> Self:
+        """The operator whose matrices are known already, for instance from exact integrals.
+
+        These matrices hold squares, so residuals below about 1e-7 times the condition number of
+        the scaled dictionary are lost in round-off. From data they are not.
+
+        Parameters
+        ----------
+        G, A, L
+            With entries [i, j] equal to ⟨ψ_j, ψ_i⟩, ⟨𝒦ψ_j, ψ_i⟩ and ⟨𝒦ψ_j, 𝒦ψ_i⟩.
+        dictionary
+            The ψ_j. With it, observables can be evaluated and spectra validated.
+        dt
+            The time that one step takes.
+        rank, tolerance, name
+            As in the constructor.
+        """
+        functions = None if dictionary is None else as_dictionary(dictionary, "dictionary")
+        space = ObservableSpace._from_source(GivenMatrices.of(G, A, L, functions), rank, tolerance)
+        operator = cls.__new__(cls)
+        expression = _Compressed(as_name(name), space)
+        operator.__attrs_init__(space, space, expression, None, as_positive(dt, "dt"))
+        return operator
+
+    @property
+    def space(self) -> ObservableSpace:
+        """The domain, which is also the codomain."""
+        return self.domain
+
+    @lazy
+    def matrix(self) -> Array:
+        """The EDMD matrix G⁺A, which acts on coefficients of the dictionary.
+
+        For the same operator in the orthonormal basis, see `to_dense`.
+        """
+        basis = self.space._basis
+        return _square(basis.to_coefficients, basis.rotate(self._factor.y)[: basis.dimension])
+
+    @lazy
+    def G(self) -> Array:
+        """The Gram matrix Ψ_X* W Ψ_X."""
+        return _square(self._factor.x.conj().T, self._factor.x)
+
+    @lazy
+    def A(self) -> Array:
+        """The matrix Ψ_X* W Ψ_Y."""
+        return _square(self._factor.x.conj().T, self._factor.y)
+
+    @lazy
+    def L(self) -> Array:
+        """The matrix Ψ_Y* W Ψ_Y."""
+        return _square(self._factor.y.conj().T, self._factor.y)
+
+    def spectrum(self) -> Spectrum:
+        """All the eigenpairs, each with its residual, best first. It takes O(N³)."""
+        self._evidence()
+        return self._spectrum
+
+    def residual(self, z: ArrayLike, g: ObservableLike) -> Any:
+        """‖𝒦g − zg‖/‖g‖ for the true 𝒦, at one point z or at each of an array.
+
+        A function that is not an `Observable` is projected onto the space first.
+        """
+        points, member = finite_copy(z, "z"), self.space._member(g, "take this residual")
+        if not member.coordinates.any():
+            raise KoopalgValueError(
+                "g is zero in this space, so it has no relative residual. Choose another."
+            )
+        vector = member.coordinates[:, None] / member.norm()
+        return self._evidence().residuals(points.ravel(), vector).reshape(points.shape)[()]
+
+    def pseudospectrum(self, points: ArrayLike) -> Pseudospectrum:
+        """The least residual at each complex point, in O(N³) a point.
+
+        Examples
+        --------
+        >>> from koopalg import Coordinates
+        >>> K = GalerkinOperator(Coordinates(), SnapshotData.from_trajectory([8, 4, 2, 1]))
+        >>> K.pseudospectrum([[0, 0.5], [1, 0.5 + 2j]]).residuals.round(12)
+        array([[0.5, 0. ],
+               [0.5, 2. ]])
+        """
+        grid = finite_copy(points, "points").astype(np.complex128)
+        return Pseudospectrum(
+            grid, least_residuals(self._evidence(), grid.ravel()).reshape(grid.shape)
+        )
+
+    def pseudoeigenfunction(self, z: Scalar) -> Observable:
+        """The observable of norm 1 with the least residual at z. It takes O(N³)."""
+        point = as_scalar(z, "z")
+        return Observable(self.space, least_residual_vector(self._evidence(), point))
+
+    @property
+    def _factor(self) -> PairFactor:
+        return self.space._source.factor
+
+    @lazy
+    def _spectrum(self) -> Spectrum:
+        eigenvalues, vectors, residuals = self._expression.compression.eigenpairs()
+        missing = missing_evidence(self.space)
+        return Spectrum(eigenvalues, residuals, self.dt, self.space, vectors, missing)._sorted()
+
+    def _evidence(self) -> Compression:
+        """C and E, with a warning if E is empty for lack of data."""
+        if missing := missing_evidence(self.space):
+            warn(missing)
+        return self._expression.compression
+
+
+def _square(left: Array, right: Array) -> Array:
+    size = len(left)
+    require_memory(
+        np.result_type(left, right).itemsize * size**2,
+        f"A matrix of {size:,} x {size:,}",
+        "Use to_dense(), whose size is the dimension of the space.",
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        product: Array = left @ right
+    if not np.isfinite(product).all():
+        raise KoopalgValueError(
+            "In the dictionary's own units this matrix is beyond double precision. "
+            "Rescale the data, or use to_dense() and spectrum(), which do not need it."
+        )
+    return product

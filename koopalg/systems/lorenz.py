@@ -1,0 +1,56 @@
+"""The Lorenz system of 1963."""
+
+from typing import Any, ClassVar
+
+import attrs
+
+from koopalg._support.arguments import Seed, as_count, as_generator, as_real
+from koopalg.data import SnapshotData
+from koopalg.dictionaries import Constant, Delays, Dictionary
+from koopalg.systems.circle import FullCircleSpectrum
+from koopalg.systems.flow import Flow
+
+_BURN_IN = 50.0
+
+
+def _as_parameter(value: float) -> float:
+    return as_real(value, "A parameter")
+
+
+@attrs.frozen(slots=False)
+class Lorenz(Flow, FullCircleSpectrum):
+    """ẋ = σ(y − x), ẏ = x(ρ − z) − y, ż = xy − βz.
+
+    With the default parameters the attractor is mixing. The spectrum is then the unit circle, and
+    the only eigenvalue is 1, for the constants. Other parameters need not be chaotic, and
+    `distance_to_spectrum` does not hold for those that are not.
+
+    Examples
+    --------
+    >>> Lorenz().snapshots(samples=500)
+    <SnapshotData: 499 pairs of 3 coordinates in 1 trajectory, dt=0.01>
+    """
+
+    dimension: ClassVar[int] = 3
+
+    sigma: float = attrs.field(default=10.0, converter=_as_parameter)
+    rho: float = attrs.field(default=28.0, converter=_as_parameter)
+    beta: float = attrs.field(default=8 / 3, converter=_as_parameter)
+
+    def snapshots(self, samples: int = 100_250, dt: float = 0.01, *, rng: Seed = 0) -> SnapshotData:
+        """One orbit on the attractor. The default gives `dictionary()` 100,000 windows.
+
+        It starts at random, and runs for 50 units of time before the first sample. Chaos makes
+        the orbit depend on the machine's rounding; its statistics do not.
+        """
+        steps = as_count(samples, "samples", 2) - 1
+        start = self.flow(as_generator(rng).standard_normal(3), _BURN_IN)
+        return SnapshotData.from_trajectory(self.trajectories(start, steps, dt), dt=dt)
+
+    def dictionary(self, delays: int = 250) -> Dictionary:
+        """Delays of each coordinate, and the constant."""
+        return Delays(delays) + Constant()
+
+    def _field(self, *state: Any) -> tuple[Any, ...]:
+        x, y, z = state
+        return self.sigma * (y - x), x * (self.rho - z) - y, x * y - self.beta * z
