@@ -150,12 +150,13 @@ class Sampling(Value):
         return positions
 
     def _require_room(self, chains: list[_Chain]) -> None:
-        if self.windows.count:
-            require_memory(
-                working_bytes(self.windows.count, self._columns(chains)),
-                f"{self.dictionary!r} has {format_count(_size(chains))} functions here, and they",
-                f"Use a smaller dictionary.{self.windows.transpose_hint()}",
-            )
+        windows, columns = self.windows, self._columns(chains)
+        shortfall = "" if windows.count else f" It also {windows.shortfall()}."
+        require_memory(
+            working_bytes(windows.count or columns, columns),
+            f"{self.dictionary!r} has {format_count(_size(chains))} functions here, and they",
+            f"Use a smaller dictionary.{shortfall}{windows.transpose_hint()}",
+        )
 
 
 def _size(chains: list[_Chain]) -> int:

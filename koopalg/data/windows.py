@@ -117,10 +117,9 @@ class Windows(Value):
     def require_some(self, purpose: str) -> None:
         """Refuse if there is no window, and warn if some trajectories are too short for one."""
         if not self.count:
-            longest = max(ensemble.length for ensemble in self.ensembles)
             raise KoopalgValueError(
-                f"{purpose} needs {self.length:,} consecutive samples, but the longest trajectory "
-                f"has {longest:,}. Use fewer delays or longer trajectories.{self.transpose_hint()}"
+                f"{purpose} {self.shortfall()}. Use fewer delays or longer trajectories."
+                f"{self.transpose_hint()}"
             )
         if not self.weighted_count:
             raise KoopalgValueError(
@@ -133,6 +132,13 @@ class Windows(Value):
                 f"{purpose} needs {self.length:,} consecutive samples, so it leaves out "
                 f"{counted(short, 'shorter trajectory', 'shorter trajectories')} of the {total:,}."
             )
+
+    def shortfall(self) -> str:
+        """A phrase that says why there is no window."""
+        longest = max(ensemble.length for ensemble in self.ensembles)
+        return (
+            f"needs {self.length:,} consecutive samples, but the longest trajectory has {longest:,}"
+        )
 
     def transpose_hint(self) -> str:
         """A sentence for data whose samples may have been given as columns, or else nothing."""
