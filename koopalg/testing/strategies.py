@@ -1,0 +1,154 @@
+"""Hypothesis strategies for the objects of Koopman analysis.
+
+They draw sizes and seeds, and build well-conditioned values from them, so a law can be held to a
+tolerance near round-off. Values are complex, weights uneven and dictionaries not orthogonal,
+since real orthonormal cases hide wrong adjoints.
+
+Examples
+--------
+>>> from hypothesis import given, settings
+>>> @given(finite_problems(measure_preserving_systems()))
+... @settings(deadline=None, derandomize=True, max_examples=10)
+... def compression_of_a_unitary_is_a_contraction(problem):
+...     assert problem.operator().norm() <= 1 + 1e-12
+>>> compression_of_a_unitary_is_a_contraction()
+"""
+
+import cmath
+import math
+from typing import TypeAlias
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+
+from koopalg._support.arguments import as_count
+from koopalg._support.values import Array
+from koopalg.algebra import Observable, ObservableSpace, Operator, identity
+from koopalg.data import Quadrature
+from koopalg.errors import KoopalgValueError
+from koopalg.testing.finite import FiniteProblem, FiniteSystem, TableDictionary
+
+__all__ = [
+    "finite_problems",
+    "finite_systems",
+    "matrices",
+    "measure_preserving_systems",
+    "observables",
+    "operator_expressions",
+    "points",
+    "quadratures",
+    "table_dictionaries",
+]
+
+_Expression: TypeAlias = tuple[Operator, Array]
+
+_GENERATORS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+_WEIGHTS = st.integers(1, 9)
+
+
+def points(radius: float = 2.0) -> st.SearchStrategy[complex]:
+    """Complex numbers in a disc about 0. They include 0, and points on the real axis."""
+    moduli = st.integers(0, 1000).map(lambda k: radius * k / 1000)
+    return st.builds(cmath.rect, moduli, st.integers(-999, 1000).map(lambda k: math.pi * k / 1000))
+
+
+@st.composite
+def matrices(
+    draw: st.DrawFn, rows: int, columns: int, *, condition: float = 10.0, real: bool = False
+) -> Array:
+    """Matrices of full rank, whose singular values fall from 1 to 1/`condition`."""
+    rng, rank = draw(_GENERATORS), min(as_count(rows, "rows"), as_count(columns, "columns"))
+    left, right = (np.linalg.qr(_normal(rng, (n, rank), real))[0] for n in (rows, columns))
+    matrix: Array = (left * np.geomspace(1, 1 / condition, rank)) @ right.conj().T
+    return matrix
+
+
+@st.composite
+def quadratures(draw: st.DrawFn, max_nodes: int = 12, max_dimension: int = 3) -> Quadrature:
+    """Random nodes in [−1, 1]^d, with uneven weights."""
+    count, dimension = draw(st.integers(1, max_nodes)), draw(st.integers(1, max_dimension))
+    nodes = draw(_GENERATORS).uniform(-1, 1, (count, dimension))
+    return Quadrature(nodes, draw(st.lists(_WEIGHTS, min_size=count, max_size=count)))
+
+
+@st.composite
+def finite_systems(draw: st.DrawFn, min_states: int = 2, max_states: int = 10) -> FiniteSystem:
+    """Any map on finitely many states, with uneven weights. Its operator is seldom normal."""
+    count = draw(st.integers(min_states, max_states))
+    images = draw(st.lists(st.integers(0, count - 1), min_size=count, max_size=count))
+    return FiniteSystem(images, draw(st.lists(_WEIGHTS, min_size=count, max_size=count)))
+
+
+@st.composite
+def measure_preserving_systems(
+    draw: st.DrawFn, min_states: int = 2, max_states: int = 10
+) -> FiniteSystem:
+    """Permutations, with weights that differ between cycles. Their operators are unitary."""
+    images = draw(st.permutations(range(draw(st.integers(min_states, max_states)))))
+    count, cycles = connected_components(FiniteSystem(images).koopman)
+    weights = draw(st.lists(_WEIGHTS, min_size=count, max_size=count))
+    return FiniteSystem(images, np.array(weights)[cycles])
+
+
+def table_dictionaries(
+    states: int, size: int, *, condition: float = 10.0, real: bool = False
+) -> st.SearchStrategy[TableDictionary]:
+    """Dictionaries of `size` functions on `states` states, with the given condition number."""
+    return matrices(states, size, condition=condition, real=real).map(TableDictionary)
+
+
+@st.composite
+def finite_problems(
+    draw: st.DrawFn, systems: st.SearchStrategy[FiniteSystem] | None = None
+) -> FiniteProblem:
+    """A system with a real or complex dictionary, of fewer functions than it has states."""
+    system = draw(finite_systems() if systems is None else systems)
+    if len(system) < 2:
+        raise KoopalgValueError("A problem needs 2 states or more. Raise min_states.")
+    size, real = draw(st.integers(1, len(system) - 1)), draw(st.sampled_from([False, False, True]))
+    return FiniteProblem(system, draw(table_dictionaries(len(system), size, real=real)))
+
+
+def observables(space: ObservableSpace) -> st.SearchStrategy[Observable]:
+    """Complex observables of norm 1."""
+    return matrices(space.dimension, 1).map(lambda column: Observable(space, column))
+
+
+@st.composite
+def operator_expressions(
+    draw: st.DrawFn, space: ObservableSpace, max_depth: int = 3
+) -> _Expression:
+    """Pairs of a lazy expression on the space and its matrix, which NumPy computed alongside.
+
+    The expressions use sums, differences, multiples, products, powers, adjoints and resolvents.
+    """
+    size = space.dimension
+    kinds = ["matrix", "identity", "adjoint", "multiple", "power", "resolvent", "+", "-", "@"]
+    kind = draw(st.sampled_from(kinds if max_depth > 0 else kinds[:2]))
+    if kind == "identity":
+        return identity(space), np.eye(size)
+    if kind == "matrix":
+        matrix = draw(matrices(size, size, real=draw(st.booleans())))
+        return Operator(space, space, matrix), matrix
+
+    A, a = draw(operator_expressions(space, max_depth - 1))
+    if kind == "adjoint":
+        return A.H, a.conj().T
+    if kind == "multiple":
+        scalar = draw(points())
+        return scalar * A, scalar * a
+    if kind == "power":
+        exponent = draw(st.integers(0, 3))
+        return A**exponent, np.linalg.matrix_power(a, exponent)
+    if kind == "resolvent":
+        z = cmath.rect(2 * float(np.linalg.norm(a, 2)) + 1, cmath.phase(draw(points())))
+        return A.resolvent(z), np.linalg.inv(a - z * np.eye(size))
+
+    B, b = draw(operator_expressions(space, max_depth - 1))
+    return {"+": (A + B, a + b), "-": (A - B, a - b), "@": (A @ B, a @ b)}[kind]
+
+
+def _normal(rng: np.random.Generator, shape: tuple[int, int], real: bool) -> Array:
+    values = rng.standard_normal(shape)
+    return values if real else values + 1j * rng.standard_normal(shape)
