@@ -48,6 +48,8 @@ class TableFile:
             raise KoopalgValueError(f"{path} has no rows of numbers.")
         typical = lines[len(lines) // 2][1]
         delimiter = _delimiter_of(typical)
+        if delimiter == "\t" and any("\t" not in text for _, text in lines[len(lines) // 2 :]):
+            delimiter = None
         first = next(i for i, line in enumerate(lines) if _starts_data(line[1], typical, delimiter))
         _refuse_decimal_commas(path, lines[first:])
 

@@ -120,7 +120,9 @@ class Spectrum(Value):
                 f"The dictionary has {counted(size, 'function')} on the other data, but the "
                 f"eigenfunctions have {counted(len(coefficients), 'coefficient')}."
             )
-        residuals = sampling.factor.relative_residuals(self.eigenvalues, coefficients)
+        residuals = sampling.factor.relative_residuals(
+            self.eigenvalues, coefficients, source.factor
+        )
         missing = missing_evidence(self._space)
         if missing and sampling.factor.repeats(source.factor):
             warn(f"The other data is the data that was fitted. {missing}")

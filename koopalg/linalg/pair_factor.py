@@ -35,12 +35,16 @@ class PairFactor(Value):
         """Whether both came from the same snapshots."""
         return np.array_equal(self.x, other.x) and np.array_equal(self.y, other.y)
 
-    def relative_residuals(self, eigenvalues: Array, coefficients: Array) -> Array:
-        """‖(y − λx)g‖/‖xg‖ for each column g. It is infinite where xg is zero."""
+    def relative_residuals(
+        self, eigenvalues: Array, coefficients: Array, fitted: "PairFactor"
+    ) -> Array:
+        """‖(y − λx)g‖/‖xg‖ for each column g that `fitted` gave. It is infinite if xg is zero."""
         before, after = multiply(self.x, coefficients), multiply(self.y, coefficients)
         errors, norms = column_norms(after - before * eigenvalues), column_norms(before)
-        # Below this, xg is what rounding leaves of a function that vanishes on the data.
-        floor = len(coefficients) * EPSILON * (column_norms(self.x) @ np.abs(coefficients))
+        # Below this, xg is what the coefficients' round-off leaves of a function that vanishes.
+        scales = column_norms(fitted.x)
+        growth = column_norms(column_norms(self.x)[scales > 0] / scales[scales > 0])
+        floor = 8 * EPSILON * growth * column_norms(scales[:, None] * coefficients)
         residuals: Array = np.full(len(norms), np.inf)
         np.divide(errors, norms, out=residuals, where=norms > floor)
         return residuals
