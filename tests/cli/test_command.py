@@ -1,0 +1,136 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import koopalg as ka
+from koopalg.cli import main
+
+TIMES = 0.1 * np.arange(600)
+TONES = 3 + np.cos(2 * np.pi * 0.5 * TIMES) + np.exp(-0.02 * TIMES) * np.sin(2 * np.pi * 2 * TIMES)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def tones(tmp_path):
+    np.savetxt(tmp_path / "tones.txt", np.column_stack([TIMES, TONES, np.ones(600)]))
+    return tmp_path / "tones.txt"
+
+
+def modes(output):
+    """The printed rows: frequency, period, growth rate, residual."""
+    return np.loadtxt(output.split("\n\n")[1].splitlines()[1:], ndmin=2)
+
+
+def test_the_demo_separates_eigenvalues_by_a_residual_that_bounds_their_error():
+    command = [sys.executable, "-m", "koopalg", "demo"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    trusted, others = (
+        np.array(re.findall(r"j +([\d.]+) +([\d.]+)", part), float)
+        for part in result.stdout.split("Not trusted")
+    )
+    assert not result.stderr
+    assert trusted[:, 0].max() <= 0.1 < others[:, 0].min()
+    assert trusted[:, 1].max() < 0.01
+    assert others[:, 1].max() > 0.5
+
+
+def test_frequencies_periods_and_growth_rates(run, tones):
+    status, out, err = run("spectrum", tones, "--columns", 2, "--dt", 0.1, "--keep-mean")
+    assert (status, err) == (0, "")
+    assert "Kept the mean" in out
+    assert "With 60 delays (--delays sets them)" in out
+    expected = [[0, np.inf, 0, 0], [0.5, 2, 0, 0], [2, 0.5, -0.02, 0]]
+    np.testing.assert_allclose(sorted(modes(out).tolist()), expected, atol=1e-9)
+
+
+def test_the_mean_is_removed_and_that_is_said(run, tmp_path):
+    np.savetxt(tmp_path / "a.txt", 7 + (-1) ** np.arange(100))
+    _, out, _ = run("spectrum", tmp_path / "a.txt", "--delays", 5)
+    assert "Removed the mean, 7 (--keep-mean" in out
+    np.testing.assert_allclose(modes(out), [[0.5, 2, 0, 0]], atol=1e-12)
+
+
+def test_a_time_axis_is_left_out_unless_it_is_asked_for(run, tones):
+    assert "columns 2-3" in run("spectrum", tones)[1]
+    assert "looks like time, in steps of 0.1" in run("spectrum", tones)[1]
+    assert (
+        "100 samples of columns 1-2 " in run("spectrum", tones, "--columns=1,2", "--rows=501-")[1]
+    )
+
+
+def test_rank_and_top_limit_the_table(run, tones):
+    assert "there is 1 eigenvalue" in run("spectrum", tones, "--rank", 1)[1]
+    assert len(modes(run("spectrum", tones, "--top", 2)[1])) == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        (np.r_[:300, 310:600], "uneven in 1 place, first at line 301"),
+        (np.r_[599:0:-1], "running backwards"),
+    ],
+)
+def test_a_faulty_time_axis_draws_a_warning(run, tmp_path, rows, warning):
+    np.savetxt(tmp_path / "a.txt", np.column_stack([TIMES, TONES])[rows])
+    status, _, err = run("spectrum", tmp_path / "a.txt", "--columns", 2)
+    assert status == 0
+    assert err.startswith("koopalg: warning: ")
+    assert warning in err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--columns 4", "no column 4: the table has 3 columns"),
+        ("--columns 0", "counting from 1"),
+        ("--columns 3-2", "range"),
+        ("--columns 3", "never change"),
+        ("--rows 601-", "no row 601"),
+        ("--rows 5", "1 sample"),
+        ("--delays 600", "601 consecutive samples"),
+        ("--delays 0", "at least 1"),
+        ("--delays 1000000", "would need about"),
+        ("--dt 0", "dt must be positive"),
+        ("--dt soon", "--dt"),
+        ("--top 0", "--top"),
+    ],
+)
+def test_a_refusal_is_one_line(run, tones, options, message):
+    status, _, err = run("spectrum", tones, *options.split())
+    assert status in (1, 2)
+    assert re.fullmatch(f"koopalg: error: .*{message}.*\n", err)
+
+
+def test_a_files_name_cannot_steer_the_terminal(run, tmp_path):
+    assert r"\x1b[2J" in run("spectrum", tmp_path / "\x1b[2J")[2]
+
+
+def test_help_and_version(run):
+    assert "spectrum" in run()[1]
+    assert run("--version")[1] == f"koopalg {ka.__version__}\n"
+
+
+def test_the_tides_come_first(run, records):
+    _, out, _ = run("spectrum", records / "can1998.dtf", "--columns", 6, "--dt", 1, "--delays", 200)
+    assert modes(out)[:2, 1] == pytest.approx([12.42, 12.00], abs=0.01)
+
+
+def test_the_cylinder_wake(run, records):
+    options = ["--rows", "2001-", "--dt", 0.1, "--delays", 1]
+    best = modes(run("spectrum", records / "vonKarman_a.dat", *options)[1])[:4]
+    assert best[:, 0] / [1, 2, 3, 4] == pytest.approx([0.17905] * 4, abs=1e-5)
+    assert best[:, 3].max() < 4e-3

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import koopalg as ka
+from koopalg.systems import Duffing, Lorenz, Rotation, Shift
+from tests.oracles import assert_close, assert_same_points
+
+
+@pytest.mark.parametrize(
+    ("system", "field"),
+    [
+        (Duffing(), lambda x, y: [y, x - x**3]),
+        (Lorenz(), lambda x, y, z: [10 * (y - x), x * (28 - z) - y, x * y - 8 * z / 3]),
+    ],
+)
+def test_ensembles_agree_with_orbits_integrated_alone(system, field, rng):
+    starts, times = rng.uniform(-2, 2, (300, system.dimension)), 0.25 * np.arange(5)
+    orbits = system.trajectories(starts, 4, 0.25)
+    for j in (0, 150, 299):
+        alone = solve_ivp(
+            lambda _, s: field(*s), (0, 1), starts[j], "DOP853", times, rtol=1e-13, atol=1e-13
+        )
+        assert_close(orbits[j], alone.y.T, 1e-9)
+        assert_close(system.trajectories(starts[j], 4, 0.25), alone.y.T, 1e-9)
+        assert_close(system.velocity(starts)[j], field(*starts[j]))
+    assert_close(system.flow(orbits[:, 1], -0.25), starts, 1e-7)
+
+
+def test_an_ensemble_is_integrated_together(monkeypatch):
+    sizes, field = [], Duffing._field
+    monkeypatch.setattr(Duffing, "_field", lambda s, x, y: sizes.append(len(x)) or field(s, x, y))
+    Duffing().snapshots(count=2000)
+    assert set(sizes) == {2000}
+    assert len(sizes) < 500
+
+
+def test_most_of_duffings_eigenvalues_are_spurious():
+    duffing = Duffing()
+    data = duffing.snapshots()
+    assert (len(data), data.dt) == (20_000, 0.3)
+    assert_close(duffing.energy(data.y), duffing.energy(data.x), 1e-10)
+
+    dictionary = duffing.dictionary(data)
+    spectrum = ka.GalerkinOperator(dictionary, data).spectrum()
+    assert dictionary.gamma == pytest.approx(0.43, abs=0.01)
+    assert len(spectrum) == 50
+    assert 1 <= len(spectrum.verified(0.1)) <= 3
+    assert np.median(spectrum.residuals) == pytest.approx(0.5, abs=0.1)
+    assert duffing.distance_to_spectrum(spectrum.verified(0.1).eigenvalues).max() < 0.01
+    assert duffing.distance_to_spectrum(spectrum.eigenvalues).max() > 0.5
+
+
+def test_lorenz_has_one_eigenvalue_and_coherent_harmonics():
+    lorenz = Lorenz()
+    K = ka.GalerkinOperator(lorenz.dictionary(), lorenz.snapshots(), tolerance=1e-10)
+    assert "100,000 nodes" in repr(K)
+    spectrum = K.spectrum()
+    assert_close(spectrum[0].eigenvalue, 1)
+    assert spectrum[0].residual < 1e-11
+
+    modes = spectrum[spectrum.frequencies > 0]
+    angular = 2 * np.pi * modes.frequencies
+    assert angular[0] == pytest.approx(8.15, abs=0.15)
+    assert modes.residuals[0] == pytest.approx(0.06, abs=0.015)
+    assert angular[1] == pytest.approx(16.2, abs=0.4)
+    assert np.abs(angular[modes.residuals < 0.12] - 24.4).min() < 0.6
+
+
+def test_the_shift_is_a_jordan_block_whose_residuals_expose_it():
+    shift = Shift()
+    K = ka.GalerkinOperator(shift.dictionary(), shift.snapshots())
+    assert_close(K.matrix, np.eye(21, k=1), 0)
+    assert_close(K.spectrum().eigenvalues, np.zeros(21), 0)
+    assert_close(K.spectrum().residuals, shift.distance_to_spectrum(np.zeros(21)))
+    grid = np.linspace(-1.5, 1.5, 7) + 1j * np.linspace(-1, 1, 5)[:, None]
+    assert_close(K.pseudospectrum(grid).residuals, shift.least_residual(grid))
+    assert_close(Shift(10**6).least_residual(grid), shift.distance_to_spectrum(grid), 1e-5)
+
+
+def test_a_rotation_has_its_exact_eigenvalues():
+    rotation = Rotation(0.7)
+    spectrum = ka.GalerkinOperator(rotation.dictionary(), rotation.snapshots()).spectrum()
+    assert_same_points(spectrum.verified(1e-13).eigenvalues, np.exp(0.7j * np.arange(-5, 6)))
+    assert_close(rotation.eigenvalues(1), np.exp([-0.7j, 0, 0.7j]))
+    assert_close(rotation.step([3.0]), [3.7 - 2 * np.pi])
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Duffing().flow([1, 2, 3], 1), r"shape \(M, 2\)"),
+        (lambda: Duffing().flow([1j, 0], 1), "real"),
+        (lambda: Duffing().flow([1e200, 0], 1), "could not be integrated"),
+        (lambda: Duffing().flow([[1e200, 0], [0, 1]], 1), "could not be integrated"),
+        (lambda: Duffing().snapshots(dt=-1), "positive"),
+        (lambda: Lorenz().snapshots(10**13), "would need"),
+        (lambda: Lorenz(rho=np.inf), "finite"),
+        (lambda: Shift(-1), "at least 0"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(ka.KoopalgError, match=message):
+        make()
