@@ -61,10 +61,14 @@ def test_lorenz_has_one_eigenvalue_and_coherent_harmonics():
 
     modes = spectrum[spectrum.frequencies > 0]
     angular = 2 * np.pi * modes.frequencies
+    # The orbit depends on the machine's rounding. Eight orbits gave 8.14 to 8.24, 0.046 to 0.063
+    # and 16.18 to 16.45. Only two had an eigenvalue at the third harmonic; all had a dip there.
     assert angular[0] == pytest.approx(8.15, abs=0.15)
-    assert modes.residuals[0] == pytest.approx(0.06, abs=0.015)
+    assert 0.04 < modes.residuals[0] < 0.07
     assert angular[1] == pytest.approx(16.2, abs=0.4)
-    assert np.abs(angular[modes.residuals < 0.12] - 24.4).min() < 0.6
+    scan = np.arange(21, 28, 0.2)
+    least = K.pseudospectrum(np.exp(0.01j * scan)).residuals
+    assert scan[least.argmin()] == pytest.approx(24.4, abs=0.3)
 
 
 def test_the_shift_is_a_jordan_block_whose_residuals_expose_it():
