@@ -4,6 +4,7 @@ import array
 import codecs
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import attrs
 import numpy as np
 
 from koopalg._support.arrays import first_nonfinite
+from koopalg._support.feedback import warn
 from koopalg._support.text import counted
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
@@ -24,6 +26,8 @@ _BYTE_ORDER_MARKS = {
 _MISSING = {"", "na", "n/a", "#n/a"}
 _COMMENT = re.compile(r"\s*($|%|#(?!N/A))")
 _SEVERAL_NUMBERS = re.compile(r"[-+.,\deE]+(\s+[-+.,\deE]+)+")
+_FULL_WIDTH = re.compile("[!-~\uff01-\uff5e]+")
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _TWO_INTEGERS = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 _COMMA_IN_NUMBER = re.compile(r"[-+]?[\d.]*,[-+.,\deE]+")
 
@@ -54,6 +58,8 @@ class TableFile:
         _refuse_decimal_commas(path, lines[first:])
 
         width, values = len(_cells(lines[first][1], delimiter)), array.array("d")
+        if first:
+            _warn_if_like_data(path, lines[first - 1], width, delimiter)
         for number, text in lines[first:]:
             if len(cells := _cells(text, delimiter)) != width:
                 raise KoopalgValueError(
@@ -115,7 +121,8 @@ def _number(cell: str) -> float:
         return float(cell)
     except ValueError:
         # Fortran writes 1.5D+03, and typesetting has a minus sign of its own.
-        spelled = cell.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-")
+        spelled = unicodedata.normalize("NFKC", cell) if _FULL_WIDTH.fullmatch(cell) else cell
+        spelled = spelled.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-")
         return math.nan if spelled in _MISSING else float(spelled)
 
 
@@ -133,7 +140,17 @@ def _starts_data(line: str, typical: str, delimiter: str | None) -> bool:
     numeric = list(map(_is_number, cells))
     if all(numeric) and line != typical:
         return any(cells)
-    return numeric == list(map(_is_number, _cells(typical, delimiter)))
+    same_layout = numeric == list(map(_is_number, _cells(typical, delimiter)))
+    return line == typical or (same_layout and any(map(_STARTS_AS_NUMBER.match, cells)))
+
+
+def _warn_if_like_data(
+    path: Path, line: tuple[int, str], width: int, delimiter: str | None
+) -> None:
+    """The last line of the header may be the first row, with a mistake in it."""
+    cells = _cells(line[1], delimiter)
+    if len(cells) == width and 2 * sum(bool(c) and _is_number(c) for c in cells) >= width:
+        warn(f"{path}, line {line[0]} holds some text, so it was skipped as part of the header.")
 
 
 def _refuse_decimal_commas(path: Path, lines: list[tuple[int, str]]) -> None:

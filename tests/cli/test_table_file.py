@@ -27,6 +27,7 @@ def read(tmp_path):
         "1,-2.5,\r3,4000,\r5,0.5,\r,,\r",
         'Run 3\ntime,"level, m"\n"1", -2.5\n"3", 4000\n"5", 0.5\n',
         "# made by a logger\nt;x\n1;\N{MINUS SIGN}2.5\n% a note\n3;4000\n5;0.5\n",
+        "1,\uff0d\uff12\uff0e\uff15\n3,4000\n5,0.5\n",
         "1,-2.5\n3,4000\n5,0.5\n".encode("utf-8-sig"),
         "t\tx\n1\t-2.5\n3\t4000\n5\t0.5\n".encode("utf-16"),
         "t,\N{DEGREE SIGN}C\n1,-2.5\n3,4000\n5,0.5\n".encode("cp1252"),
@@ -51,6 +52,7 @@ def test_plain_tables_as_they_are_saved(read, content):
         ("NaN\n2\n3\n", "line 1, column 1 is missing"),
         ("1\n1e999\n3\n", "line 2, column 1 is missing or not finite"),
         ("1,5;2,5\n3,5;4,5\n", "decimals with a point"),
+        ("t;x\n1,5;2,5\n3,5;4,5\n", "line 2.*decimals with a point"),
         ("1,5 2,5\n3,5 4,5\n", "decimals with a point"),
         ("1,5\n2,05\n3\n", "line 2.*decimals with a point"),
         (b"\x93NUMPY\x01\x00", "not plain text"),
@@ -65,3 +67,8 @@ def test_a_missing_file_or_a_folder(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(ka.KoopalgError, match="Cannot read"):
             TableFile.read(path)
+
+
+def test_a_first_row_with_a_mistake_is_not_dropped_in_silence(read):
+    with pytest.warns(ka.KoopalgWarning, match="line 2 holds some text"):
+        assert read("t,x\nabout 0,7\n1,-2.5\n3,4000\n5,0.5\n") == ROWS
