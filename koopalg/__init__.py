@@ -27,17 +27,39 @@ from koopalg.errors import (
     MemoryLimitError,
     SpaceMismatchError,
 )
-from koopalg.koopman import Eigenpair, GalerkinOperator, Pseudospectrum, Spectrum
+from koopalg.koopman import (
+    Eigenpair,
+    GalerkinOperator,
+    Pseudospectrum,
+    Spectrum,
+    UnitaryApproximation,
+    smooth_by_resolvent,
+)
+from koopalg.measures import (
+    AtomicMeasure,
+    DensityMeasure,
+    Filter,
+    FilterKernel,
+    MixedMeasure,
+    Moments,
+    RationalKernel,
+    SmoothingKernel,
+    SpectralMeasure,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AtomicMeasure",
     "Chebyshev",
     "Constant",
     "Coordinates",
     "Delays",
+    "DensityMeasure",
     "Dictionary",
     "Eigenpair",
+    "Filter",
+    "FilterKernel",
     "Fourier",
     "GalerkinOperator",
     "Hermite",
@@ -48,6 +70,8 @@ __all__ = [
     "KoopalgWarning",
     "Legendre",
     "MemoryLimitError",
+    "MixedMeasure",
+    "Moments",
     "Monomials",
     "Observable",
     "ObservableSpace",
@@ -55,9 +79,14 @@ __all__ = [
     "Pseudospectrum",
     "Quadrature",
     "RadialBasis",
+    "RationalKernel",
+    "SmoothingKernel",
     "SnapshotData",
     "SpaceMismatchError",
+    "SpectralMeasure",
     "Spectrum",
+    "UnitaryApproximation",
     "identity",
+    "smooth_by_resolvent",
     "systems",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.algebra.sampling import Sampling
-from koopalg.dictionaries import Dictionary
+from koopalg.dictionaries.dictionary import Dictionary, require_one_function
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.basis import OrthonormalBasis
 from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
@@ -50,11 +50,7 @@ def _blocks(sampling: Sampling, target: Dictionary | Array) -> Iterator[tuple[Ar
             yield rows.values, rows.roots * target[start : start + len(rows.roots)]
             start += len(rows.roots)
         return
-    if (size := target._size(windows.sample())) != 1:
-        raise KoopalgValueError(
-            f"An observable has one value at each state, but {target!r} has {size:,}. "
-            "Choose one, as in lambda x: x[:, 0]."
-        )
+    require_one_function(target, windows.sample())
     if target.span > windows.length:
         raise KoopalgValueError(
             f"{target!r} takes {target.span:,} consecutive states, and this space's windows have "

@@ -140,9 +140,7 @@ class ObservableSpace(Value):
             return Observable(self, g.coordinates)
         sampling = self._sampling("Projecting")
         target: Dictionary | Array
-        if isinstance(g, Observable):
-            target = g._combination
-        elif callable(g):
+        if callable(g):
             target = as_dictionary(g, "g")
         else:
             target = as_vector(g, sampling.windows.count, "g", "of space.quadrature.nodes")

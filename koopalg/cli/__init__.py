@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from koopalg import __version__
-from koopalg.cli import demo, spectrum
+from koopalg.cli import demo, measure, spectrum
 from koopalg.errors import KoopalgError, KoopalgWarning
 
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"koopalg {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, module in (("demo", demo), ("spectrum", spectrum)):
+    for name, module in (("demo", demo), ("spectrum", spectrum), ("measure", measure)):
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
         )

@@ -4,6 +4,7 @@ import abc
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import TypeAlias
 
 import attrs
@@ -179,6 +180,9 @@ def as_dictionary(value: object, name: str) -> Dictionary:
         return value
     if isinstance(value, type) and issubclass(value, Dictionary):
         raise KoopalgTypeError(f"{name} is a class. Make one of it: {value.__name__}(...).")
+    if hasattr(type(value), "_combination"):
+        # An observable, which may hold delays and so be no plain function of one state.
+        return as_dictionary(attrgetter("_combination")(value), name)
     if callable(value):
         return Dictionary.from_function(value)
     if isinstance(value, list | tuple) and value:
@@ -187,6 +191,15 @@ def as_dictionary(value: object, name: str) -> Dictionary:
     raise KoopalgTypeError(
         f"{name} must be a Dictionary or a function of states, not {type(value).__name__}."
     )
+
+
+def require_one_function(g: Dictionary, sample: Array) -> None:
+    """Refuse several functions where one observable is meant."""
+    if (size := g._size(sample)) != 1:
+        raise KoopalgValueError(
+            f"An observable has one value at each state, but {g!r} has {size:,}. "
+            "Choose one, as in lambda x: x[:, 0]."
+        )
 
 
 def product_label(factors: Sequence[str]) -> str:

@@ -142,22 +142,24 @@ class GalerkinOperator(Operator):  # type: ignore[override]
         For the same operator in the orthonormal basis, see `to_dense`.
         """
         basis = self.space._basis
-        return _square(basis.to_coefficients, basis.rotate(self._factor.y)[: basis.dimension])
+        return dictionary_matrix(
+            basis.to_coefficients, basis.rotate(self._factor.y)[: basis.dimension]
+        )
 
     @lazy
     def G(self) -> Array:
         """The Gram matrix Ψ_X* W Ψ_X."""
-        return _square(self._factor.x.conj().T, self._factor.x)
+        return dictionary_matrix(self._factor.x.conj().T, self._factor.x)
 
     @lazy
     def A(self) -> Array:
         """The matrix Ψ_X* W Ψ_Y."""
-        return _square(self._factor.x.conj().T, self._factor.y)
+        return dictionary_matrix(self._factor.x.conj().T, self._factor.y)
 
     @lazy
     def L(self) -> Array:
         """The matrix Ψ_Y* W Ψ_Y."""
-        return _square(self._factor.y.conj().T, self._factor.y)
+        return dictionary_matrix(self._factor.y.conj().T, self._factor.y)
 
     def spectrum(self) -> Spectrum:
         """All the eigenpairs, each with its residual, best first. It takes O(N³)."""
@@ -215,7 +217,8 @@ class GalerkinOperator(Operator):  # type: ignore[override]
         return self._expression.compression
 
 
-def _square(left: Array, right: Array) -> Array:
+def dictionary_matrix(left: Array, right: Array) -> Array:
+    """A product whose rows and columns are those of the dictionary, checked for size and range."""
     size = len(left)
     require_memory(
         np.result_type(left, right).itemsize * size**2,

@@ -85,7 +85,7 @@ def orthonormalize(x: Array, rank: int | None, tolerance: float) -> OrthonormalB
         if inverse is not None and condition * tolerance < 1:
             return OrthonormalBasis(inverse / norms[:, None], x, None, condition)
 
-    left, singular_values, right = _svd(scaled)
+    left, singular_values, right = svd(scaled)
     # Even at tolerance 0, nothing can be divided by a singular value that is pure round-off.
     kept = int(np.sum(singular_values[:rank] > max(tolerance, EPSILON) * singular_values[0]))
     condition = float(singular_values[0] / singular_values[kept - 1])
@@ -118,7 +118,7 @@ def _invert_triangle(triangle: Array) -> tuple[Array | None, float]:
     return inverse, float(np.linalg.norm(triangle) * np.linalg.norm(inverse))
 
 
-def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The SVD with a square left factor, and no more of the right one than that needs."""
     full = matrix.shape[0] > matrix.shape[1]
     try:

@@ -10,6 +10,8 @@ from koopalg.linalg.basis import OrthonormalBasis
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.streaming import triangular_factor
 
+_TIE = 1e-13
+
 
 @attrs.frozen(slots=False, eq=False)
 class Compression(Value):
@@ -41,12 +43,30 @@ class Compression(Value):
     def eigenpairs(self) -> tuple[Array, Array, Array]:
         """The eigenvalues of C, its unit eigenvectors as columns, and their residuals."""
         eigenvalues, vectors = scipy.linalg.eig(self.inside)
+        return eigenvalues.astype(np.complex128), vectors, self.tied_residuals(eigenvalues, vectors)
+
+    def tied_residuals(self, eigenvalues: Array, vectors: Array) -> Array:
+        """The residuals, with those of a real problem's adjacent conjugate pairs made equal.
+
+        An exact tie keeps each pair together, in the order given, when they are sorted.
+        """
         residuals = self.residuals(eigenvalues, vectors)
         if self.is_real:
-            # An exact tie keeps conjugates together, in LAPACK's order, when they are sorted.
-            upper = np.flatnonzero(eigenvalues.imag > 0)
-            residuals[upper + 1] = residuals[upper]
-        return eigenvalues.astype(np.complex128), vectors, residuals
+            conjugate = (eigenvalues[:-1] == eigenvalues[1:].conj()) & (eigenvalues[:-1].imag > 0)
+            close = np.isclose(residuals[:-1], residuals[1:], rtol=1e-9, atol=_TIE)
+            upper = np.flatnonzero(conjugate & close)
+            residuals[upper] = residuals[upper + 1] = np.maximum(residuals[:-1], residuals[1:])[
+                upper
+            ]
+        return residuals
+
+    def stretches(self) -> Array:
+        """The singular values of 𝒦 on the subspace, increasing. An isometry's are all 1."""
+        stack = np.vstack([self.inside, self.outside])
+        scale = np.abs(stack).max() or 1.0
+        stack = stack / scale
+        values: Array = scale * np.sqrt(scipy.linalg.eigvalsh(stack.conj().T @ stack).clip(min=0))
+        return values
 
 
 def compress(y: Array, basis: OrthonormalBasis) -> Compression:

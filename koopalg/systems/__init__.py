@@ -1,8 +1,21 @@
 """Example systems with known answers. Each has `snapshots()` and a `dictionary()` to suit them."""
 
+from koopalg.systems.cat_map import CatMap
+from koopalg.systems.discontinuous import discontinuous_measure
 from koopalg.systems.duffing import Duffing
 from koopalg.systems.lorenz import Lorenz
+from koopalg.systems.pendulum import Pendulum
+from koopalg.systems.rossler import Rossler
 from koopalg.systems.rotation import Rotation
 from koopalg.systems.shift import Shift
 
-__all__ = ["Duffing", "Lorenz", "Rotation", "Shift"]
+__all__ = [
+    "CatMap",
+    "Duffing",
+    "Lorenz",
+    "Pendulum",
+    "Rossler",
+    "Rotation",
+    "Shift",
+    "discontinuous_measure",
+]

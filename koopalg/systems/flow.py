@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import as_count, as_positive, as_real
+from koopalg._support.arguments import Seed, as_count, as_generator, as_positive, as_real
 from koopalg._support.arrays import as_numeric, as_states, require_real
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value
+from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 
 _TOLERANCE = 1e-12
@@ -47,14 +48,12 @@ class Flow(Value, abc.ABC):
         """The components of the velocity, from those of the state: all floats or all arrays."""
 
     def _states(self, states: ArrayLike) -> Array:
-        array = as_numeric(states, "states")
-        require_real(array, "states")
-        if array.ndim not in (1, 2) or array.shape[-1] != self.dimension:
-            raise KoopalgValueError(
-                f"States of {type(self).__name__} have shape (M, {self.dimension}) or "
-                f"({self.dimension},), not {array.shape}."
-            )
-        return as_states(np.atleast_2d(array), "states")
+        return as_real_states(self, states, self.dimension)
+
+    def _settled_orbit(self, samples: int, dt: float, burn_in: float, rng: Seed) -> SnapshotData:
+        steps = as_count(samples, "samples", 2) - 1
+        start = self.flow(as_generator(rng).standard_normal(self.dimension), burn_in)
+        return SnapshotData.from_trajectory(self.trajectories(start, steps, dt), dt=dt)
 
     def _integrate(self, starts: Array, times: Array) -> Array:
         from scipy.integrate import ODEintWarning, odeint
@@ -90,3 +89,20 @@ class Flow(Value, abc.ABC):
                 "too fast. Start nearer the origin, or use shorter steps."
             )
         return np.ascontiguousarray(samples.reshape(len(times), -1, d).swapaxes(0, 1))
+
+
+def as_parameter(value: float) -> float:
+    """A system's real parameter."""
+    return as_real(value, "A parameter")
+
+
+def as_real_states(system: object, states: ArrayLike, dimension: int) -> Array:
+    """One state or several, as an (M, d) array."""
+    array = as_numeric(states, "states")
+    require_real(array, "states")
+    if array.ndim not in (1, 2) or array.shape[-1] != dimension:
+        raise KoopalgValueError(
+            f"States of {type(system).__name__} have shape (M, {dimension}) or ({dimension},), "
+            f"not {array.shape}."
+        )
+    return as_states(np.atleast_2d(array), "states")

@@ -4,17 +4,13 @@ from typing import Any, ClassVar
 
 import attrs
 
-from koopalg._support.arguments import Seed, as_count, as_generator, as_real
+from koopalg._support.arguments import Seed
 from koopalg.data import SnapshotData
 from koopalg.dictionaries import Constant, Delays, Dictionary
 from koopalg.systems.circle import FullCircleSpectrum
-from koopalg.systems.flow import Flow
+from koopalg.systems.flow import Flow, as_parameter
 
 _BURN_IN = 50.0
-
-
-def _as_parameter(value: float) -> float:
-    return as_real(value, "A parameter")
 
 
 @attrs.frozen(slots=False)
@@ -33,9 +29,9 @@ class Lorenz(Flow, FullCircleSpectrum):
 
     dimension: ClassVar[int] = 3
 
-    sigma: float = attrs.field(default=10.0, converter=_as_parameter)
-    rho: float = attrs.field(default=28.0, converter=_as_parameter)
-    beta: float = attrs.field(default=8 / 3, converter=_as_parameter)
+    sigma: float = attrs.field(default=10.0, converter=as_parameter)
+    rho: float = attrs.field(default=28.0, converter=as_parameter)
+    beta: float = attrs.field(default=8 / 3, converter=as_parameter)
 
     def snapshots(self, samples: int = 100_250, dt: float = 0.01, *, rng: Seed = 0) -> SnapshotData:
         """One orbit on the attractor. The default gives `dictionary()` 100,000 windows.
@@ -43,9 +39,7 @@ class Lorenz(Flow, FullCircleSpectrum):
         It starts at random, and runs for 50 units of time before the first sample. Chaos makes
         the orbit depend on the machine's rounding; its statistics do not.
         """
-        steps = as_count(samples, "samples", 2) - 1
-        start = self.flow(as_generator(rng).standard_normal(3), _BURN_IN)
-        return SnapshotData.from_trajectory(self.trajectories(start, steps, dt), dt=dt)
+        return self._settled_orbit(samples, dt, _BURN_IN, rng)
 
     def dictionary(self, delays: int = 250) -> Dictionary:
         """Delays of each coordinate, and the constant."""

@@ -11,6 +11,8 @@ from koopalg._support.arrays import finite_copy, require_real
 from koopalg._support.values import Array, Value
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries import Fourier
+from koopalg.errors import KoopalgValueError
+from koopalg.measures import AtomicMeasure
 
 
 def _as_angle(value: float) -> float:
@@ -56,3 +58,12 @@ class Rotation(Value):
         order = as_count(order, "order", 0)
         eigenvalues: Array = np.exp(1j * self.angle * np.arange(-order, order + 1))
         return eigenvalues
+
+    def spectral_measure(self, coefficients: ArrayLike) -> AtomicMeasure:
+        """The exact measure of Σ a_k exp(ikx), given a_k for k from −order to order."""
+        a = finite_copy(coefficients, "coefficients")
+        if a.ndim != 1 or len(a) % 2 == 0:
+            raise KoopalgValueError(
+                f"coefficients must list 2 * order + 1 numbers, but has shape {a.shape}."
+            )
+        return AtomicMeasure(self.angle * (np.arange(len(a)) - len(a) // 2), np.abs(a) ** 2)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count
-from koopalg._support.arrays import finite_copy
+from koopalg._support.arrays import as_vector, finite_copy
 from koopalg._support.values import Array, Value
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries import Indicators
+from koopalg.measures import DensityMeasure, Moments
 from koopalg.systems.circle import FullCircleSpectrum
 
 
@@ -58,6 +59,14 @@ class Shift(Value, FullCircleSpectrum):
     def dictionary(self) -> Indicators:
         """The functions e_n that are 1 at one site."""
         return Indicators(np.arange(-self.radius, self.radius + 2) - 0.5)
+
+    def spectral_measure(self, coefficients: ArrayLike) -> DensityMeasure:
+        """The exact measure of Σ a_n e_n, given a_n for n from −radius to radius.
+
+        Its density is ``|Σ a_n exp(−inθ)|²/2π``.
+        """
+        a = as_vector(coefficients, 2 * self.radius + 1, "coefficients", "site")
+        return len(a) * Moments.from_series(a, len(a) - 1).fourier()
 
     def least_residual(self, z: ArrayLike) -> Any:
         """The exact pseudospectrum of that dictionary. It tends to ``||z| − 1|`` as it grows."""

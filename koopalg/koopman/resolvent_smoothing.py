@@ -1,0 +1,104 @@
+"""Smoothed spectral measures of any unitary operator, with no eigendecomposition."""
+
+import attrs
+import numpy as np
+
+from koopalg._support.arguments import as_instance
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array, lazy
+from koopalg.algebra import Observable, Operator
+from koopalg.algebra.space import ObservableLike
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.products import column_norms
+from koopalg.linalg.szego import caratheodory_function, verblunsky_from_unitary
+from koopalg.measures import DensityMeasure, RationalKernel
+from koopalg.measures.angles import TURN, even_edges
+from koopalg.measures.parts import Part
+from koopalg.measures.smoothing import Smoothed
+
+_UNITARY_TO = 1e-8
+_PROBES = 3
+
+
+def smooth_by_resolvent(U: Operator, g: ObservableLike, kernel: RationalKernel) -> DensityMeasure:
+    """The spectral measure of g, smoothed by a rational kernel, from resolvent solves alone.
+
+    The density at θ is −Re Σ α_j ⟨(U + z_j)(U − z_j)⁻¹g, g⟩/2π, with z_j = exp(iθ − iεa_j). The
+    solves for all z share one Krylov space, so U is applied to at most 36/ε vectors, or N if that
+    is fewer, however many angles are asked for. Its matrix is not formed.
+
+    Parameters
+    ----------
+    U
+        Any unitary operator. That is checked on random vectors.
+    g
+        An observable of its space, or whatever ``space.project`` takes.
+    kernel
+        The kernel, whose poles a_j and residues α_j are used.
+
+    Examples
+    --------
+    >>> from koopalg import Fourier, ObservableSpace, Quadrature, identity
+    >>> space = ObservableSpace(Fourier(1), Quadrature.periodic(8).normalized())
+    >>> kernel = RationalKernel(2, 0.1)
+    >>> xi = smooth_by_resolvent(1j * identity(space), lambda x: np.exp(1j * x), kernel)
+    >>> np.allclose(xi.density([0, 1, 2]), kernel(np.array([0, 1, 2]) - np.pi / 2))
+    True
+    """
+    as_instance(U, Operator, "U")
+    remedy = "Only a rational kernel has a resolvent formula."
+    as_instance(kernel, RationalKernel, "kernel", remedy)
+    U._require_square("take a spectral measure of")
+    member = U.domain._member(g, "take this spectral measure")
+    _require_unitary(U, member)
+    part = _OperatorMeasure(U, member, kernel._bandwidth)
+    return DensityMeasure._from_parts(None, Smoothed(part, kernel))
+
+
+@attrs.frozen(slots=False, eq=False)
+class _OperatorMeasure(Part):
+    """The spectral measure of g, as far as `steps` applications of U reveal it."""
+
+    U: Operator
+    g: Observable
+    steps: int
+
+    def moments(self, order: int) -> Array:
+        values, image = np.empty(order + 1, np.complex128), self.g.coordinates
+        for n in range(order + 1):
+            image = self.U.matvec(image) if n else image
+            values[n] = np.vdot(self.g.coordinates, image)
+        return values
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        points = np.exp(1j * angles - depths)
+        return self.g.norm() ** 2 * caratheodory_function(self._alphas, points)
+
+    def features(self, width: float) -> Array:
+        return even_edges(TURN / width)
+
+    @lazy
+    def _alphas(self) -> Array:
+        if (norm := self.g.norm()) == 0:
+            return np.empty(0)
+        if self.steps >= (size := self.g.space.dimension):
+            require_memory(16 * size**2, "The Krylov space", "Use a larger epsilon.")
+        return verblunsky_from_unitary(self.U.matvec, self.g.coordinates / norm, self.steps)
+
+
+def _require_unitary(U: Operator, g: Observable) -> None:
+    if not g.norm() < np.sqrt(np.finfo(np.float64).max):
+        raise KoopalgValueError("The square of g's norm is beyond double precision. Rescale g.")
+    shape = (U.domain.dimension, 2 * _PROBES)
+    probes = np.random.default_rng(0).standard_normal(shape).view(np.complex128)
+    if g.norm():
+        probes = np.column_stack([probes, g.coordinates])
+    probes = probes / column_norms(probes)
+    images = U.matvec(probes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        defect = np.abs(images.conj().T @ images - probes.conj().T @ probes).max()
+    if not defect <= _UNITARY_TO:
+        raise KoopalgValueError(
+            f"{U} is not unitary: it changes inner products of unit vectors by {defect:.1e}. "
+            "For a Galerkin operator K, pass UnitaryApproximation(K)."
+        )

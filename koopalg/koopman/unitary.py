@@ -1,0 +1,202 @@
+"""The unitary operator nearest to a Galerkin operator (mpEDMD), and its functional calculus."""
+
+import math
+
+import attrs
+import numpy as np
+
+from koopalg._support.arguments import as_instance, as_real, require_callable
+from koopalg._support.arrays import function_name
+from koopalg._support.feedback import warn
+from koopalg._support.values import Array, lazy
+from koopalg.algebra import Observable, ObservableSpace, Operator
+from koopalg.algebra.expressions import Action, Named, block_action, matrix_action
+from koopalg.algebra.operator import as_name
+from koopalg.algebra.space import ObservableLike
+from koopalg.koopman.evidence import missing_evidence
+from koopalg.koopman.galerkin import GalerkinOperator, dictionary_matrix
+from koopalg.koopman.isometry import lack_of_isometry
+from koopalg.koopman.spectrum import Spectrum
+from koopalg.linalg.compression import Compression
+from koopalg.linalg.products import multiply, multiply_adjoint
+from koopalg.linalg.unitary import polar_factor, unitary_eigenpairs
+from koopalg.measures import AtomicMeasure, SmoothingKernel
+from koopalg.measures.angles import AngleFunction, Arc, call_on_vector
+from koopalg.measures.kernels import as_kernel
+
+
+@attrs.frozen(slots=False, eq=False)
+class _Polar(Named):
+    galerkin: GalerkinOperator
+
+    @property
+    def compression(self) -> Compression:
+        return self.galerkin._expression.compression
+
+    @lazy
+    def stretches(self) -> Array:
+        return self.compression.stretches()
+
+    @lazy
+    def unitary(self) -> Array:
+        return polar_factor(self.compression.inside)
+
+    @lazy
+    def eigenpairs(self) -> tuple[Array, Array, Array]:
+        """Angles, vectors and residuals, in order of residual."""
+        angles, vectors = unitary_eigenpairs(self.unitary)
+        paired = np.lexsort((-angles, np.abs(angles)))
+        angles, vectors = angles[paired], vectors[:, paired]
+        residuals = self.compression.tied_residuals(_on_circle(angles), vectors)
+        order = np.argsort(residuals, kind="stable")
+        return angles[order], vectors[:, order], residuals[order]
+
+    def checked(self) -> "_Polar":
+        """Itself, after a warning if the data is far from measure-preserving."""
+        if doubt := lack_of_isometry(self.galerkin.space, self.compression, self.stretches):
+            warn(doubt)
+        return self
+
+    def build(self) -> Action:
+        return matrix_action(self.checked().unitary)
+
+
+@attrs.frozen(slots=False, eq=False)
+class _Function(Named):
+    polar: _Polar
+    phi: AngleFunction
+
+    def build(self) -> Action:
+        angles, vectors, _ = self.polar.checked().eigenpairs
+        values = call_on_vector(self.phi, angles, "the function")
+        return block_action(
+            vectors.shape,
+            vectors.dtype,
+            lambda block: _diagonal_in(vectors, values, block),
+            lambda block: _diagonal_in(vectors, values.conj(), block),
+        )
+
+
+@attrs.frozen(slots=False, eq=False, repr=False, init=False)
+class UnitaryApproximation(Operator):  # type: ignore[override]
+    """The unitary operator on K's space that is nearest to K: measure-preserving EDMD.
+
+    If the map preserves the measure, its spectral measures converge to the true ones as the data
+    and then the dictionary grow. If g, 𝒦g, …, 𝒦ᴸg lie in the space, the measure of g has the true
+    moments up to order L, and is within π‖g‖²/(L + 1) of the true measure in Wasserstein distance.
+
+    Its first use takes O(N³). A `KoopalgWarning` says when the data is far from
+    measure-preserving. Wherever g appears, it is an `Observable` or is projected onto the space.
+
+    Parameters
+    ----------
+    K
+        The Galerkin operator. The result is the unitary factor of its polar decomposition.
+    name
+        How the operator is written in expressions.
+
+    Examples
+    --------
+    >>> from koopalg.systems import Rotation
+    >>> rotation = Rotation(0.7)
+    >>> U = UnitaryApproximation(GalerkinOperator(rotation.dictionary(), rotation.snapshots()))
+    >>> xi = U.spectral_measure(np.cos)
+    >>> xi.cdf([-0.8, 0, 0.8]).round(12)
+    array([0.  , 0.25, 0.5 ])
+    >>> round((U.projector(0.6, 0.8) @ np.cos).norm(), 12)
+    0.5
+    """
+
+    _expression: _Polar
+
+    def __init__(self, K: GalerkinOperator, *, name: str = "U") -> None:
+        as_instance(K, GalerkinOperator, "K", "Make it as GalerkinOperator(dictionary, data).")
+        self.__attrs_init__(K.space, K.space, _Polar(as_name(name), K))
+
+    @property
+    def galerkin(self) -> GalerkinOperator:
+        """The operator that this one approximates."""
+        return self._expression.galerkin
+
+    @property
+    def space(self) -> ObservableSpace:
+        """The domain, which is also the codomain."""
+        return self.domain
+
+    @property
+    def dt(self) -> float:
+        """The time that one step takes."""
+        return self.galerkin.dt
+
+    @property
+    def isometry_defect(self) -> float:
+        """The largest ``|‖𝒦g‖/‖g‖ − 1|`` in the space. Preserving the measure makes it zero.
+
+        Sampling error adds about N/M along one trajectory, and √(N/M) for random pairs.
+        """
+        return float(np.abs(self._expression.stretches - 1).max())
+
+    @lazy
+    def matrix(self) -> Array:
+        """The mpEDMD matrix, which acts on coefficients of the dictionary and is unitary in G."""
+        basis, unitary = self.space._basis, self._expression.checked().unitary
+        return dictionary_matrix(basis.to_coefficients, unitary @ basis.to_coordinates)
+
+    @lazy
+    def eigenvectors(self) -> Array:
+        """The columns V of `matrix`'s eigenvectors, in the spectrum's order, with V*GV = I."""
+        return multiply(self.space._basis.to_coefficients, self._expression.checked().eigenpairs[1])
+
+    def spectrum(self) -> Spectrum:
+        """Eigenvalues on the unit circle and orthonormal eigenfunctions, best first.
+
+        The residuals are those of the true 𝒦, not of this operator.
+        """
+        angles, vectors, residuals = self._expression.checked().eigenpairs
+        if missing := missing_evidence(self.space):
+            warn(missing)
+        return Spectrum(_on_circle(angles), residuals, self.dt, self.space, vectors, missing)
+
+    def spectral_measure(self, g: ObservableLike) -> AtomicMeasure:
+        """``Σ |⟨g, v_j⟩|² δ(θ − θ_j)``, of mass ‖g‖², with its atoms in the spectrum's order."""
+        member = self.space._member(g, "take this spectral measure")
+        angles, vectors, _ = self._expression.checked().eigenpairs
+        with np.errstate(over="ignore"):
+            return AtomicMeasure(angles, np.abs(multiply_adjoint(vectors, member.coordinates)) ** 2)
+
+    def function(self, phi: AngleFunction, *, name: str | None = None) -> Operator:
+        """The lazy operator ∫ φ(θ) dℰ(θ) = Σ φ(θ_j) ⟨·, v_j⟩ v_j.
+
+        As in ``measure.integrate``, `phi` takes an array of angles in [−π, π), not eigenvalues.
+        So ``lambda t: np.exp(1j * t)`` gives this operator back.
+        """
+        require_callable(phi, "phi")
+        stem = function_name(phi) if function_name(phi).isidentifier() else "phi"
+        written = f"{stem}({self})" if name is None else as_name(name)
+        return self._like(_Function(written, self._expression, phi))
+
+    def projector(self, a: float, b: float) -> Operator:
+        """The orthogonal projector onto the eigenvalues in the arc [a, b) of angles.
+
+        The arc runs anticlockwise, through ±π if b < a. It is empty if b = a, which gives the
+        zero operator, and it is the whole circle if b ≥ a + 2π.
+        """
+        arc = Arc(as_real(a, "a"), as_real(b, "b"))
+        return self.function(arc, name=f"{self}.projector({arc.start:g}, {arc.stop:g})")
+
+    def wave_packet(self, g: ObservableLike, theta: float, kernel: SmoothingKernel) -> Observable:
+        """Σ κ(θ − θ_j) ⟨g, v_j⟩ v_j: a generalised eigenfunction at θ, smoothed (Rigged DMD).
+
+        It is not normalised. Its inner product with g is the smoothed density of g at θ.
+        """
+        member = self.space._member(g, "take this wave packet")
+        angle, kappa = as_real(theta, "theta"), as_kernel(kernel)
+        return self.function(lambda angles: kappa(angle - angles)) @ member
+
+
+def _on_circle(angles: Array) -> Array:
+    return np.where(angles == -math.pi, -1.0, np.exp(1j * angles))
+
+
+def _diagonal_in(vectors: Array, values: Array, block: Array) -> Array:
+    return multiply(vectors, (values * multiply_adjoint(vectors, block).T).T)

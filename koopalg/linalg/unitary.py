@@ -1,0 +1,48 @@
+"""The nearest unitary matrix, and the eigenpairs of one."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from koopalg._support.arrays import EPSILON
+from koopalg._support.values import Array
+from koopalg.linalg.basis import svd
+from koopalg.linalg.products import multiply
+
+
+def polar_factor(matrix: Array) -> Array:
+    """A unitary matrix that is nearest to a square one, which may be singular."""
+    left, _, right = svd(matrix)
+    unitary: Array = left @ right
+    return unitary
+
+
+def unitary_eigenpairs(unitary: Array) -> tuple[Array, Array]:
+    """The eigenvalues' angles, in [−π, π), and orthonormal eigenvectors as columns.
+
+    Only Hermitian problems are solved, which are much faster than a Schur form and give
+    orthonormal vectors however the eigenvalues cluster. The Hermitian part splits the spectrum
+    at a gap into a left and a right arc. Each arc then has a Cayley transform of modest norm.
+    """
+    cosines, basis = scipy.linalg.eigh((unitary + unitary.conj().T) / 2, driver="evd")
+    gaps = np.diff(cosines.clip(-0.5, 0.5), prepend=-0.5, append=0.5)
+    split, image = int(np.argmax(gaps)), unitary @ basis
+    left, left_vectors = _near_one(basis[:, :split], -image[:, :split])
+    right, right_vectors = _near_one(basis[:, split:], image[:, split:])
+    angles = np.concatenate([np.where(left < 0, left + math.pi, left - math.pi), right])
+    return angles, np.hstack([left_vectors, right_vectors])
+
+
+def _near_one(basis: Array, image: Array) -> tuple[Array, Array]:
+    """The eigenpairs in an invariant subspace whose eigenvalues keep away from −1."""
+    size = basis.shape[1]
+    if not size:
+        return np.empty(0), np.empty(basis.shape, np.complex128)
+    inverse = np.linalg.inv(basis.conj().T @ image + np.eye(size))
+    tangents, vectors = scipy.linalg.eigh(1j * (inverse - inverse.conj().T), driver="evd")
+    if not np.iscomplexobj(inverse):
+        tangents = (tangents - tangents[::-1]) / 2
+    # Round-off must not put copies of the eigenvalue −1 at both ends of the interval of angles.
+    tangents[np.abs(tangents) < 16 * EPSILON * math.sqrt(len(basis))] = 0.0
+    return 2 * np.arctan(tangents), multiply(basis, vectors)

@@ -1,0 +1,63 @@
+"""Estimates of the moments ⟨𝒦ⁿg, g⟩ from data, in one pass."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopalg._support.arrays import as_double, as_samples, require_finite
+from koopalg._support.feedback import progress
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array
+from koopalg.data import SnapshotData
+from koopalg.dictionaries import Dictionary
+from koopalg.dictionaries.dictionary import require_one_function
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.blocks import piece_rows, slices
+from koopalg.linalg.correlation import lagged_products, stretch_length
+
+
+def series_moments(series: ArrayLike, order: int, unbiased: bool) -> Array:
+    """Time averages of x[k + n] conj(x[k])."""
+    samples = as_samples(series, "series")
+    length = len(samples)
+    if samples.size != length:
+        raise KoopalgValueError(
+            f"series has shape {samples.shape}, but must hold one number for each time. "
+            "Choose a column, or for several trajectories use Moments.from_data."
+        )
+    if order >= length:
+        raise KoopalgValueError(
+            f"Moments up to order {order:,} need more than {order:,} samples, and the series has "
+            f"{length:,}. Use a lower order."
+        )
+    require_memory(
+        64 * min(length, stretch_length(order)), f"{order:,} moments", "Use a lower order."
+    )
+    moments, weight = np.zeros(order + 1, np.complex128), np.array([1 / length])
+    with progress(length, "samples") as advance, np.errstate(over="ignore", invalid="ignore"):
+        for starts in slices(length, stretch_length(order)):
+            stretch = as_double(samples[starts.start : starts.stop + order]).ravel()
+            require_finite(stretch, "series", starts.start)
+            moments += lagged_products(stretch[None], weight, starts.stop - starts.start, order)
+            advance(starts.stop - starts.start)
+    return _checked(moments) * (length / (length - np.arange(order + 1)) if unbiased else 1)
+
+
+def ensemble_moments(g: Dictionary, data: SnapshotData, order: int) -> Array:
+    """Weighted sums of g(x_n) conj(g(x_0)), over all the windows x_0, …, x_order."""
+    windows = data._windows(order + g.span)
+    windows.require_some(f"Estimating moments up to order {order:,}")
+    require_one_function(g, windows.sample())
+    moments = np.zeros(order + 1, np.complex128)
+    with progress(windows.count, "snapshots") as advance:
+        for block in windows.blocks(piece_rows(windows.state_size)):
+            values = as_double(g._checked(block.paths, 1, block.place))[..., 0]
+            with np.errstate(over="ignore", invalid="ignore"):
+                moments += lagged_products(values, block.weights, block.width, order)
+            advance(len(values) * block.width)
+    return _checked(moments)
+
+
+def _checked(moments: Array) -> Array:
+    if not np.isfinite(moments).all():
+        raise KoopalgValueError("The squares of these values are beyond double precision. Rescale.")
+    return np.append(moments[0].real, moments[1:])

@@ -1,0 +1,61 @@
+"""Estimates of a density and of atoms from the Christoffel–Darboux kernel."""
+
+import attrs
+import numpy as np
+
+from koopalg._support.arguments import as_positive
+from koopalg._support.values import Array
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.panels import RESOLVED_PHASE
+from koopalg.linalg.szego import christoffel_sum, verblunsky_from_moments
+from koopalg.measures.angles import TURN, even_edges
+from koopalg.measures.densities import Density
+from koopalg.measures.positivity import TOLERANCE, require_positive, with_uniform
+
+_LARGEST_SHARE = 1e6
+
+
+@attrs.frozen(slots=False, eq=False)
+class Christoffel(Density):
+    """((N + 1)/K_N − s)/2π, where K_N = Σ|p_n|² belongs to the measure ξ + s·dθ/2π.
+
+    Attributes
+    ----------
+    alphas
+        The Verblunsky coefficients of that measure.
+    mass, added
+        c_0 and s.
+    """
+
+    alphas: Array
+    mass: float
+    added: float
+
+    @classmethod
+    def of(cls, moments: Array, regularization: float) -> "Christoffel":
+        """The estimate with s = regularization × c_0."""
+        share, mass = as_positive(regularization, "regularization"), float(moments[0].real)
+        if not 10 * TOLERANCE <= share <= _LARGEST_SHARE:
+            raise KoopalgValueError(
+                f"regularization must be between {10 * TOLERANCE:g} and {_LARGEST_SHARE:g}, or "
+                f"round-off swamps the estimate. It is {share:g}."
+            )
+        if not moments.any():
+            return cls(moments[1:], 0.0, 0.0)
+        require_positive(moments, "The Christoffel-Darboux kernel")
+        return cls(verblunsky_from_moments(with_uniform(moments, share))[0], mass, share * mass)
+
+    def atom_masses(self, angles: Array) -> Array:
+        """1/K_N − s/(N + 1), which only round-off could make negative."""
+        kernel = christoffel_sum(self.alphas, np.exp(1j * angles))
+        masses: Array = (self.mass + self.added) / kernel - self.added / (len(self.alphas) + 1)
+        return masses.clip(min=0)
+
+    def values(self, angles: Array) -> Array:
+        """The estimates of atoms, times the number of them that fit in a radian."""
+        values: Array = self.atom_masses(angles) * (len(self.alphas) + 1) / TURN
+        return values
+
+    def first_edges(self) -> Array:
+        """Panels that resolve K_N, and so show each of its dips."""
+        return even_edges(2 * TURN * (len(self.alphas) + 1) / RESOLVED_PHASE)

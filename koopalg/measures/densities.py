@@ -1,0 +1,205 @@
+"""The absolutely continuous parts of measures, by closed forms where they exist."""
+
+import abc
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from koopalg._support.arrays import EPSILON, require_real
+from koopalg._support.feedback import warn
+from koopalg._support.values import Array, lazy
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.panels import (
+    GAUSS_PHASE,
+    RESOLVED_PHASE,
+    Panels,
+    gauss_rule,
+    resolve,
+    subdivide,
+)
+from koopalg.linalg.power_sums import power_series, power_sums
+from koopalg.measures.angles import (
+    TURN,
+    AngleFunction,
+    call_on_vector,
+    circle_edges,
+    even_edges,
+    wrap,
+)
+from koopalg.measures.parts import Part, herglotz
+
+FIRST_PANELS = 64
+
+_SERIES_TERMS = 2**12
+_WARNED_ERROR = 1e-9
+_REFUSED_ERROR = 1e-3
+
+
+class Density(Part):
+    """A measure ρ(θ)dθ. By default it is integrated through an adaptive interpolant."""
+
+    @abc.abstractmethod
+    def values(self, angles: Array) -> Array:
+        """ρ at angles in [−π, π)."""
+
+    @abc.abstractmethod
+    def first_edges(self) -> Array:
+        """Panels so fine that sampling them misses nothing."""
+
+    @lazy
+    def interpolant(self) -> Panels:
+        """ρ to round-off."""
+        return resolved(self.values, self.first_edges(), "The density")
+
+    @property
+    def edges(self) -> Array:
+        """Panels that resolve ρ."""
+        return self.interpolant.edges
+
+    def cumulative(self, angles: Array) -> Array:
+        """The mass of [−π, θ], for angles in [−π, π]."""
+        return self.interpolant.antiderivative(angles)
+
+    def moments(self, order: int) -> Array:
+        """By a Gauss rule that is fine enough for the highest of them."""
+        edges = self.edges
+        nodes, weights = gauss_rule(subdivide(edges, np.ceil(np.diff(edges) * order / GAUSS_PHASE)))
+        masses = weights.ravel() * self.interpolant(nodes.ravel())
+        return power_sums(masses, np.exp(1j * nodes.ravel()), order)
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """By its Taylor series, or near the circle by panels that shrink towards the point."""
+        terms = np.ceil(-math.log(EPSILON) / depths)
+        far, values = terms <= _SERIES_TERMS, np.empty(len(angles), np.complex128)
+        series = Series(self.moments(int(terms[far].max(initial=0))))
+        values[far] = series.caratheodory(angles[far], depths[far])
+        for j in np.flatnonzero(~far):
+            graded = depths[j] * 2.0 ** np.arange(math.log2(math.pi / depths[j]))
+            offsets, weights = gauss_rule(circle_edges(self.edges - angles[j], graded, -graded))
+            masses = weights.ravel() * self.interpolant(wrap(angles[j] + offsets.ravel()))
+            values[j] = herglotz(offsets.ravel(), depths[j]) @ masses
+        return values
+
+    def features(self, width: float) -> Array:
+        """The edges of its panels."""
+        return self.edges
+
+    def _boundary_values(self, angles: Array) -> Array:
+        values: Array = self.caratheodory(angles, np.zeros(len(angles))).real / TURN
+        return values
+
+
+@attrs.frozen(slots=False, eq=False)
+class GivenDensity(Density):
+    """A user's function, with the angles at which it is not smooth."""
+
+    function: AngleFunction
+    breakpoints: Array
+
+    def values(self, angles: Array) -> Array:
+        """The function's own values."""
+        values = call_on_vector(self.function, angles, "the density")
+        require_real(values, "A density")
+        return values.copy()
+
+    def first_edges(self) -> Array:
+        """Equal panels, cut at the break points."""
+        return circle_edges(even_edges(FIRST_PANELS), self.breakpoints)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Series(Density):
+    """The trigonometric polynomial Σ c_k exp(−ikθ)/2π, given by c_0, …, c_N."""
+
+    coefficients: Array
+
+    def values(self, angles: Array) -> Array:
+        """The real part of F on the circle, over 2π."""
+        return self._boundary_values(angles)
+
+    def first_edges(self) -> Array:
+        """Equal panels that resolve the highest mode."""
+        return even_edges(TURN * len(self.coefficients) / RESOLVED_PHASE)
+
+    @property
+    def edges(self) -> Array:
+        """The first edges need no refinement."""
+        return self.first_edges()
+
+    def cumulative(self, angles: Array) -> Array:
+        """Term by term."""
+        c = self.coefficients
+        integrated = np.append(0, 1j * c[1:] / np.arange(1, len(c)))
+        waves = Series(integrated).values(np.append(-math.pi, angles))
+        values: Array = c[0].real * (angles + math.pi) / TURN + waves[1:] - waves[0]
+        return values
+
+    def moments(self, order: int) -> Array:
+        """The coefficients, and then zeros."""
+        known = self.coefficients[: order + 1]
+        return np.append(known, np.zeros(order + 1 - len(known), np.complex128))
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """c_0 + 2 Σ conj(c_k) zᵏ."""
+        taylor = np.append(self.coefficients[0].real, 2 * self.coefficients[1:].conj())
+        return power_series(taylor, np.exp(1j * angles - depths))
+
+
+@attrs.frozen(slots=False, eq=False)
+class Superposition(Density):
+    """A linear combination of densities, held flat, each with its own closed forms."""
+
+    terms: tuple[tuple[float, Density], ...]
+
+    @classmethod
+    def of(cls, *terms: tuple[float, Density]) -> Density:
+        """The combination of terms, some of which may be combinations."""
+        flat = tuple(
+            (factor * inner_factor, inner)
+            for factor, term in terms
+            for inner_factor, inner in (term.terms if isinstance(term, cls) else [(1.0, term)])
+        )
+        return flat[0][1] if len(flat) == 1 and flat[0][0] == 1 else cls(flat)
+
+    def values(self, angles: Array) -> Array:
+        """By linearity."""
+        return self._sum(lambda term: term.values(angles))
+
+    def first_edges(self) -> Array:
+        """The edges of all the terms."""
+        return circle_edges(*(term.edges for _, term in self.terms))
+
+    @property
+    def edges(self) -> Array:
+        """The first edges need no refinement."""
+        return self.first_edges()
+
+    def cumulative(self, angles: Array) -> Array:
+        """By linearity."""
+        return self._sum(lambda term: term.cumulative(angles))
+
+    def moments(self, order: int) -> Array:
+        """By linearity."""
+        return self._sum(lambda term: term.moments(order))
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """By linearity."""
+        return self._sum(lambda term: term.caratheodory(angles, depths))
+
+    def _sum(self, quantity: Callable[[Density], Array]) -> Array:
+        return np.asarray(sum(factor * quantity(term) for factor, term in self.terms))
+
+
+def resolved(function: Callable[[Array], Array], edges: Array, name: str) -> Panels:
+    """An interpolant. One that falls short of round-off draws a warning, or is refused."""
+    panels = resolve(function, edges)
+    cause = "It may be singular, noisy, or very oscillatory."
+    if not panels.error < _REFUSED_ERROR:
+        raise KoopalgValueError(
+            f"{name} cannot be integrated: refining the quadrature does not settle. {cause}"
+        )
+    if panels.error > _WARNED_ERROR:
+        warn(f"{name} is integrated to a relative error of only about {panels.error:.0e}. {cause}")
+    return panels

@@ -1,0 +1,115 @@
+"""The three kinds of measure: point masses, a density, and both."""
+
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopalg._support.arguments import as_instance, require_callable
+from koopalg._support.arrays import as_vector, finite_copy, require_real
+from koopalg._support.text import counted
+from koopalg._support.values import Array
+from koopalg.measures.angles import AngleFunction, as_angle_list, at_angles, wrap
+from koopalg.measures.densities import Density, GivenDensity, Series
+from koopalg.measures.measure import SpectralMeasure
+from koopalg.measures.parts import Atoms
+
+
+class AtomicMeasure(SpectralMeasure):
+    """Point masses Σ w_j δ(θ − θ_j): a quadrature rule on the circle.
+
+    Parameters
+    ----------
+    angles
+        In radians. They are brought into [−π, π), and keep their order.
+    weights
+        One real number for each angle. They may be negative.
+
+    Examples
+    --------
+    >>> here, there = AtomicMeasure([3], [1]), AtomicMeasure([-3], [1])
+    >>> round(here.wasserstein(there), 4)
+    0.2832
+    """
+
+    def __init__(self, angles: ArrayLike, weights: ArrayLike) -> None:
+        places, given = as_angle_list(angles, "angles"), finite_copy(weights, "weights")
+        require_real(given, "weights")
+        masses = as_vector(np.atleast_1d(given), len(places), "weights", "angle")
+        self.__attrs_init__(Atoms(places, masses), None)
+
+    @property
+    def angles(self) -> Array:
+        """Where the atoms are."""
+        return cast("Atoms", self._atoms).angles
+
+    @property
+    def weights(self) -> Array:
+        """The mass of each."""
+        return cast("Atoms", self._atoms).weights
+
+    def __repr__(self) -> str:
+        return f"<AtomicMeasure: {counted(len(self.angles), 'atom')}, mass {self.mass:.6g}>"
+
+
+class DensityMeasure(SpectralMeasure):
+    """A measure ρ(θ)dθ, with ρ per radian.
+
+    Parameters
+    ----------
+    density
+        It maps an array of angles in [−π, π) to real values.
+    breakpoints
+        Angles at which ρ jumps, has a kink, or has a narrow peak. Integration starts from about
+        2,000 samples and refines them, so only a peak that falls between those must be named.
+
+    Examples
+    --------
+    >>> box = DensityMeasure(lambda t: abs(t) < 1, breakpoints=[-1, 1])
+    >>> round(box.mass, 12), round(box.integrate(lambda t: t**2), 12)
+    (2.0, 0.666666666667)
+    """
+
+    def __init__(self, density: AngleFunction, breakpoints: ArrayLike = ()) -> None:
+        require_callable(density, "density")
+        self.__attrs_init__(None, GivenDensity(density, as_angle_list(breakpoints, "breakpoints")))
+
+    @classmethod
+    def uniform(cls) -> Self:
+        """dθ/2π, which is the spectral measure of white noise."""
+        return cls._from_parts(None, Series(np.ones(1)))
+
+    def density(self, angles: ArrayLike) -> Any:
+        """ρ at each angle."""
+        return at_angles(lambda theta: cast("Density", self._density).values(wrap(theta)), angles)
+
+    def __repr__(self) -> str:
+        return f"<DensityMeasure: mass {self.mass:.6g}>"
+
+
+class MixedMeasure(SpectralMeasure):
+    """The sum of an `AtomicMeasure` and a `DensityMeasure`, as ``+`` gives it."""
+
+    def __init__(self, atomic: AtomicMeasure, continuous: DensityMeasure) -> None:
+        self.__attrs_init__(
+            as_instance(atomic, AtomicMeasure, "atomic")._atoms,
+            as_instance(continuous, DensityMeasure, "continuous")._density,
+        )
+
+    @property
+    def atomic(self) -> AtomicMeasure:
+        """The point masses."""
+        return AtomicMeasure._from_parts(self._atoms, None)
+
+    @property
+    def continuous(self) -> DensityMeasure:
+        """The rest."""
+        return DensityMeasure._from_parts(None, self._density)
+
+    def density(self, angles: ArrayLike) -> Any:
+        """The density of the continuous part at each angle."""
+        return self.continuous.density(angles)
+
+    def __repr__(self) -> str:
+        atoms = counted(len(self.atomic.angles), "atom")
+        return f"<MixedMeasure: {atoms} and a density, mass {self.mass:.6g}>"

@@ -1,0 +1,77 @@
+"""What every part of a measure can do, and the part that is point masses."""
+
+import abc
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from koopalg._support.values import Array, Value, lazy
+from koopalg.linalg.blocks import slices
+from koopalg.linalg.power_sums import power_sums
+
+_CACHED_PAIRS = 2**15
+
+
+class Part(Value, abc.ABC):
+    """A real measure on the circle. Methods take vectors that are checked already."""
+
+    @abc.abstractmethod
+    def moments(self, order: int) -> Array:
+        """c_0, …, c_order."""
+
+    @abc.abstractmethod
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """F at the points exp(iθ − δ). Near the circle, θ and δ keep digits that z would lose."""
+
+    @abc.abstractmethod
+    def features(self, width: float) -> Array:
+        """Angles away from which the measure is smooth on the scale of this width."""
+
+
+@attrs.frozen(slots=False, eq=False)
+class Atoms(Part):
+    """Point masses, at angles in [−π, π)."""
+
+    angles: Array
+    weights: Array
+
+    def moments(self, order: int) -> Array:
+        """Σ w exp(ikθ)."""
+        return power_sums(self.weights, np.exp(1j * self.angles), order)
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """The weighted sum of Herglotz kernels."""
+        return self._sum(
+            lambda rows: herglotz(self.angles - angles[rows, None], depths[rows, None]), len(angles)
+        )
+
+    def features(self, width: float) -> Array:
+        """The atoms."""
+        return self.angles
+
+    def cumulative(self, angles: Array) -> Array:
+        """The mass of [−π, θ]."""
+        ordered, totals = self._steps
+        values: Array = totals[np.searchsorted(ordered, angles, side="right")]
+        return values
+
+    def convolve(self, function: Callable[[Array], Array], angles: Array) -> Array:
+        """Σ w_j f(θ − θ_j)."""
+        return self._sum(lambda rows: function(angles[rows, None] - self.angles), len(angles))
+
+    @lazy
+    def _steps(self) -> tuple[Array, Array]:
+        order = np.argsort(self.angles)
+        return self.angles[order], np.append(0.0, np.cumsum(self.weights[order]))
+
+    def _sum(self, terms: Callable[[slice], Array], count: int) -> Array:
+        rows = max(1, _CACHED_PAIRS // max(1, len(self.angles)))
+        sums = [terms(piece) @ self.weights for piece in slices(count, rows)]
+        return np.concatenate([np.empty(0), *sums])
+
+
+def herglotz(offsets: Array, depths: Array | float) -> Array:
+    """(exp(iφ) + z)/(exp(iφ) − z), for z = exp(iθ − δ) and the offset φ − θ."""
+    values: Array = 1 / np.tanh((depths + 1j * offsets) / 2)
+    return values
