@@ -22,6 +22,12 @@ def used(operator):
     return operator
 
 
+def unitary():
+    return ka.UnitaryApproximation(
+        ka.GalerkinOperator(ka.Fourier(1), ka.systems.Rotation().snapshots())
+    )
+
+
 CASES = {
     "quadrature": (lambda K: K.space.quadrature, ["nodes", "weights"]),
     "data": (lambda K: K.data, ["x", "y", "weights"]),
@@ -32,6 +38,10 @@ CASES = {
     "used operator": (used, ["matrix"]),
     "spectrum": (lambda K: K.spectrum(), ["eigenvalues", "residuals", "frequencies", "periods"]),
     "pseudospectrum": (lambda K: K.pseudospectrum([1, 1j]), ["points", "residuals"]),
+    "unitary": (lambda K: unitary(), ["matrix", "eigenvectors"]),
+    "measure": (lambda K: unitary().spectral_measure(np.cos), ["angles", "weights"]),
+    "moments": (lambda K: ka.Moments([1, 0.5j]), ["values"]),
+    "kernel": (lambda K: ka.RationalKernel(2, 0.1), ["poles", "residues"]),
 }
 
 
@@ -50,6 +60,17 @@ def test_an_unpickled_expression_works_with_the_original_space():
     K = galerkin()
     A, g = used((K.H @ K - ka.identity(K.space)).resolvent(2j)), K.space.project(np.cos)
     assert_close((pickle.loads(pickle.dumps(A)) @ g).coordinates, (A @ g).coordinates)
+
+
+def test_densities_and_functions_of_an_operator_pickle():
+    xi = ka.systems.discontinuous_measure() + ka.AtomicMeasure([1], [2])
+    for measure in (
+        xi,
+        xi.smooth(ka.Filter.vandeven().kernel(9)),
+        xi.moments(5).christoffel_darboux(),
+    ):
+        assert measure.cdf(2) == pickle.loads(pickle.dumps(measure)).cdf(2)
+    assert_close(pickle.loads(pickle.dumps(used(unitary().projector(0.5, 2)))).norm(), 1.0)
 
 
 def test_threads_share_one_pass_over_the_data():

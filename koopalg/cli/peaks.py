@@ -37,7 +37,11 @@ def peaks(measure: DensityMeasure, kernel: FilterKernel) -> list[tuple[float, fl
 
 
 def _without_side_lobes(summits: Array, heights: Array, kernel: Array) -> Array:
-    """Drop the maxima that the side lobes of higher ones could account for."""
+    """Drop the maxima that stand out by no more than the side lobes of higher ones."""
+    from scipy.signal import peak_prominences
+
+    turn = np.concatenate([heights[:-1], heights[:0:-1]])
+    prominences = peak_prominences(np.tile(turn, 3), len(turn) + summits)[0]
     lobes = np.abs(kernel) / kernel[0]
     main_lobe = int(np.argmax(np.append(np.diff(lobes) > 0, True)))
     lobes[:main_lobe] = 0
@@ -45,7 +49,7 @@ def _without_side_lobes(summits: Array, heights: Array, kernel: Array) -> Array:
     envelope = np.concatenate([envelope, envelope[-2::-1]])
     leakage, kept = np.full(len(summits), _ROUNDOFF * heights.max()), []
     for j in np.argsort(-heights[summits], kind="stable"):
-        if (height := heights[summits[j]]) > _LEAKAGE_MARGIN * leakage[j]:
+        if min(height := heights[summits[j]], prominences[j]) > _LEAKAGE_MARGIN * leakage[j]:
             kept.append(summits[j])
             leakage += height * (
                 envelope[abs(summits - summits[j])] + envelope[summits + summits[j]]

@@ -12,7 +12,6 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.szego import caratheodory_function, verblunsky_from_unitary
 from koopalg.measures import DensityMeasure, RationalKernel
-from koopalg.measures.angles import TURN, even_edges
 from koopalg.measures.parts import Part
 from koopalg.measures.smoothing import Smoothed
 
@@ -73,9 +72,6 @@ class _OperatorMeasure(Part):
     def caratheodory(self, angles: Array, depths: Array) -> Array:
         points = np.exp(1j * angles - depths)
         return self.g.norm() ** 2 * caratheodory_function(self._alphas, points)
-
-    def features(self, width: float) -> Array:
-        return even_edges(TURN / width)
 
     @lazy
     def _alphas(self) -> Array:

@@ -82,8 +82,8 @@ class Density(Part):
             values[j] = herglotz(offsets.ravel(), depths[j]) @ masses
         return values
 
-    def features(self, width: float) -> Array:
-        """The edges of its panels."""
+    def edges_at(self, width: float) -> Array:
+        """Its own panels, since smoothing moves no feature far."""
         return self.edges
 
     def _boundary_values(self, angles: Array) -> Array:

@@ -157,7 +157,7 @@ def _parzen(x: Array) -> Array:
 
 
 def _bump(x: Array) -> Array:
-    values: Array = np.exp(-2 / (1 - np.abs(x)) * np.exp(-_BUMP_CONSTANT / x**4))
+    values: Array = np.exp(-2 / (1 - np.abs(x)) * np.exp(-_BUMP_CONSTANT / np.abs(x) ** 4))
     return values
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from koopalg._support.values import Array, Value, lazy
 from koopalg.linalg.blocks import slices
 from koopalg.linalg.power_sums import power_sums
+from koopalg.measures.angles import TURN, even_edges
 
 _CACHED_PAIRS = 2**15
 
@@ -24,9 +25,9 @@ class Part(Value, abc.ABC):
     def caratheodory(self, angles: Array, depths: Array) -> Array:
         """F at the points exp(iθ − δ). Near the circle, θ and δ keep digits that z would lose."""
 
-    @abc.abstractmethod
-    def features(self, width: float) -> Array:
-        """Angles away from which the measure is smooth on the scale of this width."""
+    def edges_at(self, width: float) -> Array:
+        """Panels on which no feature can hide, once the measure is smoothed to this width."""
+        return even_edges(TURN / width)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -45,10 +46,6 @@ class Atoms(Part):
         return self._sum(
             lambda rows: herglotz(self.angles - angles[rows, None], depths[rows, None]), len(angles)
         )
-
-    def features(self, width: float) -> Array:
-        """The atoms."""
-        return self.angles
 
     def cumulative(self, angles: Array) -> Array:
         """The mass of [−π, θ]."""

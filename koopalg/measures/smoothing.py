@@ -63,13 +63,8 @@ class Smoothed(Density):
         return values
 
     def first_edges(self) -> Array:
-        """Panels that halve in width towards each feature, down to the width of the kernel."""
-        depth, shifts = self.kernel._depth, self.kernel.epsilon * self.kernel.poles.real
-        centers = np.add.outer(self.part.features(depth), shifts).ravel()
-        widths = TURN / 2.0 ** np.arange(2, max(3, math.log2(TURN / depth) + 1))
-        cells = (np.add.outer(np.unique(np.floor(centers / w)), [-1, 0, 1, 2]) for w in widths)
-        indices = (np.unique(c % round(TURN / w)) for c, w in zip(cells, widths, strict=True))
-        return circle_edges(*(i * w for i, w in zip(indices, widths, strict=True)))
+        """Those of the measure that was smoothed."""
+        return self.part.edges_at(self.kernel._depth)
 
     @lazy
     def _mass(self) -> float:
@@ -86,6 +81,15 @@ class SmoothedAtoms(Smoothed):
     def values(self, angles: Array) -> Array:
         """Σ w_j κ(θ − θ_j)."""
         return self.part.convolve(self.kernel._values, angles)
+
+    def first_edges(self) -> Array:
+        """Panels that halve in width towards each atom, down to the width of the kernel."""
+        depth, shifts = self.kernel._depth, self.kernel.epsilon * self.kernel.poles.real
+        centers = np.add.outer(self.part.angles, shifts).ravel()
+        widths = TURN / 2.0 ** np.arange(2, max(3, math.log2(TURN / depth) + 1))
+        cells = (np.add.outer(np.unique(np.floor(centers / w)), [-1, 0, 1, 2]) for w in widths)
+        indices = (np.unique(c % round(TURN / w)) for c, w in zip(cells, widths, strict=True))
+        return circle_edges(*(i * w for i, w in zip(indices, widths, strict=True)))
 
     @property
     def edges(self) -> Array:

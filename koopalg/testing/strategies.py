@@ -28,16 +28,32 @@ from koopalg.algebra import Observable, ObservableSpace, Operator, identity
 from koopalg.data import Quadrature
 from koopalg.errors import KoopalgValueError
 from koopalg.testing.finite import FiniteProblem, FiniteSystem, TableDictionary
+from koopalg.testing.measure_strategies import (
+    angles,
+    atomic_measures,
+    density_measures,
+    filters,
+    moments,
+    rational_kernels,
+    spectral_measures,
+)
 
 __all__ = [
+    "angles",
+    "atomic_measures",
+    "density_measures",
+    "filters",
     "finite_problems",
     "finite_systems",
     "matrices",
     "measure_preserving_systems",
+    "moments",
     "observables",
     "operator_expressions",
     "points",
     "quadratures",
+    "rational_kernels",
+    "spectral_measures",
     "table_dictionaries",
 ]
 

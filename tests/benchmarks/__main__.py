@@ -3,10 +3,10 @@
 import argparse
 import sys
 
-from tests.benchmarks import lorenz
+from tests.benchmarks import lorenz, measures
 from tests.benchmarks.harness import measure
 
-JOBS = lorenz.JOBS
+JOBS = lorenz.JOBS | measures.JOBS
 
 
 def report(job):

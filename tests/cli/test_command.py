@@ -6,22 +6,9 @@ import numpy as np
 import pytest
 
 import koopalg as ka
-from koopalg.cli import main
 
 TIMES = 0.1 * np.arange(600)
 TONES = 3 + np.cos(2 * np.pi * 0.5 * TIMES) + np.exp(-0.02 * TIMES) * np.sin(2 * np.pi * 2 * TIMES)
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return (status, *capsys.readouterr())
-
-    return run
 
 
 @pytest.fixture

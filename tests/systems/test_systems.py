@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import koopalg as ka
-from koopalg.systems import Duffing, Lorenz, Rotation, Shift
+from koopalg.systems import CatMap, Duffing, Lorenz, Pendulum, Rossler, Rotation, Shift
 from tests.oracles import assert_close, assert_same_points
 
 
@@ -12,6 +12,8 @@ from tests.oracles import assert_close, assert_same_points
     [
         (Duffing(), lambda x, y: [y, x - x**3]),
         (Lorenz(), lambda x, y, z: [10 * (y - x), x * (28 - z) - y, x * y - 8 * z / 3]),
+        (Rossler.funnel(), lambda x, y, z: [-y - z, x + 0.3 * y, 0.4 + x * z - 8.5 * z]),
+        (Pendulum(), lambda x, y: [y, -np.sin(x)]),
     ],
 )
 def test_ensembles_agree_with_orbits_integrated_alone(system, field, rng):
@@ -106,3 +108,26 @@ def test_a_rotation_has_its_exact_eigenvalues():
 def test_refusals(make, message):
     with pytest.raises(ka.KoopalgError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("speed", "turns"), [(0.1, 0), (1.9, 0), (2.1, 1), (4, 1)])
+def test_the_pendulum_returns_after_its_exact_period(speed, turns):
+    pendulum = Pendulum()
+    period = 2 * np.pi / pendulum.angular_frequency(pendulum.energy([0, speed]))
+    assert_close(pendulum.flow([0, speed], period), [2 * np.pi * turns, speed], 1e-8)
+    assert pendulum.angular_frequency(1) == 0
+
+
+def test_the_pendulums_grid_integrates_its_observable():
+    data = Pendulum().snapshots(30, steps=1)
+    assert_close(
+        data.quadrature.integrate(lambda s: abs(Pendulum.observable(s)) ** 2), 2 * np.pi**1.5
+    )
+    assert np.abs(data.y[:, 0]).max() <= np.pi
+
+
+def test_the_cat_maps_orbits_stay_on_any_grid():
+    data = CatMap().snapshots(count=15, steps=60)
+    assert_close(15 * data.y, np.rint(15 * data.y))
+    assert_close(np.exp(2j * np.pi * CatMap().step(data.x)), np.exp(2j * np.pi * data.y))
+    assert_close(CatMap().step([0.25, 0.625]), [0.125, 0.875])

@@ -1,0 +1,83 @@
+"""Strategies for measures, moments, filters and kernels. No measure is symmetric by design."""
+
+import math
+
+import attrs
+import numpy as np
+from hypothesis import strategies as st
+
+from koopalg._support.values import Array
+from koopalg.measures import (
+    AtomicMeasure,
+    DensityMeasure,
+    Filter,
+    Moments,
+    RationalKernel,
+    SpectralMeasure,
+)
+
+_TENTHS = st.integers(-31, 31).filter(bool)
+_MASSES = st.integers(1, 9)
+
+
+def angles() -> st.SearchStrategy[float]:
+    """Angles in [−π, π), in hundredths of a radian."""
+    return st.integers(-314, 314).map(lambda k: k / 100)
+
+
+@st.composite
+def atomic_measures(draw: st.DrawFn, min_atoms: int = 1, max_atoms: int = 5) -> AtomicMeasure:
+    """Positive atoms with uneven weights, at least 0.08 apart."""
+    places = draw(st.lists(_TENTHS, min_size=min_atoms, max_size=max_atoms, unique=True))
+    weights = draw(st.lists(_MASSES, min_size=len(places), max_size=len(places)))
+    return AtomicMeasure(np.array(places) / 10, weights)
+
+
+@attrs.frozen
+class _Bumps:
+    centers: tuple[float, ...]
+    masses: tuple[int, ...]
+    radius: float
+
+    def __call__(self, theta: Array) -> Array:
+        distances = np.abs(np.exp(1j * np.subtract.outer(theta, self.centers)) - self.radius)
+        values: Array = (1 - self.radius**2) / distances**2 @ self.masses / (2 * math.pi)
+        return values
+
+
+@st.composite
+def density_measures(draw: st.DrawFn) -> DensityMeasure:
+    """Positive analytic densities: sums of one to three Poisson kernels."""
+    atoms, radius = draw(atomic_measures(max_atoms=3)), draw(st.sampled_from([0.5, 0.3, 0.7]))
+    return DensityMeasure(_Bumps(tuple(atoms.angles), tuple(atoms.weights), radius))
+
+
+def spectral_measures() -> st.SearchStrategy[SpectralMeasure]:
+    """Positive measures of all three kinds."""
+    mixed = st.builds(AtomicMeasure.__add__, atomic_measures(), density_measures())
+    return st.one_of(atomic_measures(), density_measures(), mixed)
+
+
+def moments(
+    measures: st.SearchStrategy[SpectralMeasure] | None = None, max_order: int = 12
+) -> st.SearchStrategy[Moments]:
+    """The first moments of positive measures, or of those given."""
+    source = spectral_measures() if measures is None else measures
+    return st.builds(SpectralMeasure.moments, source, st.integers(0, max_order))
+
+
+def filters() -> st.SearchStrategy[Filter]:
+    """The built-in filters, with Vandeven's up to order 8."""
+    fixed = st.sampled_from([Filter.hat(), Filter.cosine(), Filter.parzen(), Filter.bump()])
+    return fixed | st.integers(1, 8).map(Filter.vandeven)
+
+
+@st.composite
+def rational_kernels(draw: st.DrawFn, max_order: int = 6) -> RationalKernel:
+    """Kernels of width 0.02 to 1. Some have poles that make them asymmetric."""
+    order, epsilon = draw(st.integers(1, max_order)), draw(st.sampled_from([0.5, 1, 0.1, 0.02]))
+    if not draw(st.booleans()):
+        return RationalKernel(order, epsilon)
+    heights = draw(st.lists(st.sampled_from([1, 0.5, 1.5]), min_size=order, max_size=order))
+    poles = 0.5 * np.arange(order) - 0.7 + 1j * np.array(heights)
+    return RationalKernel(order, epsilon, poles=poles)

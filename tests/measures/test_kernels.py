@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import koopalg as ka
+from koopalg.testing import strategies
+from tests.measures import known
+from tests.oracles import allocates_less_than, assert_close
+
+few = settings(max_examples=settings().max_examples // 5)
+kernels = strategies.rational_kernels()
+THETA = np.linspace(-np.pi, np.pi, 61)
+
+
+def test_the_published_residues():
+    assert_close(ka.RationalKernel(2, 1).residues, [(1 + 3j) / 2, (1 - 3j) / 2])
+    assert_close(ka.RationalKernel(3, 1).residues, [-2 + 1j, 5, -2 - 1j])
+    assert_close(ka.RationalKernel(3, 1).poles, [-0.5 + 1j, 1j, 0.5 + 1j])
+
+
+@given(strategies.rational_kernels(max_order=17))
+def test_the_vandermonde_conditions_and_the_mass(kernel):
+    terms = np.vander(kernel.poles, increasing=True).T * kernel.residues
+    errors = terms.sum(axis=1) - np.eye(kernel.order)[0]
+    assert np.all(np.abs(errors) <= 1e-14 * np.abs(terms).sum(axis=1))
+    assert_close(2 * np.pi * kernel(2 * np.pi * np.arange(5000) / 5000).mean(), 1, 1e-8)
+
+
+@given(st.sampled_from([1e-9, 1e-3, 0.1, 2, 900]))
+def test_order_one_is_the_poisson_kernel(epsilon):
+    r, theta = np.exp(-epsilon), np.append(THETA, epsilon)
+    poisson = -np.expm1(-2 * epsilon) / (np.expm1(-epsilon) ** 2 + 4 * r * np.sin(theta / 2) ** 2)
+    assert_close(2 * np.pi * ka.RationalKernel(1, epsilon)(theta) / poisson, np.ones(62))
+
+
+@given(kernels)
+def test_the_closed_form_is_the_periodised_sum(kernel):
+    x = np.add.outer(THETA, 2 * np.pi * np.arange(-2000, 2001)) / kernel.epsilon
+    line = sum(alpha / (x - a) for alpha, a in zip(kernel.residues, kernel.poles, strict=True))
+    tail = (kernel.order == 1) * kernel.epsilon * kernel.poles[0].imag / (4001 * np.pi**3)
+    assert_close(kernel(THETA), line.imag.sum(axis=1) / (np.pi * kernel.epsilon) + tail, 1e-9)
+
+
+@given(known.any_kind, kernels, st.sampled_from([1, 0.01, 1e-3]), strategies.points(0.9))
+def test_smoothing_is_the_caratheodory_formula_at_any_width(exact, wide, narrowing, z):
+    kernel = ka.RationalKernel(wide.order, wide.epsilon * narrowing, poles=wide.poles)
+    theta = np.append([-3, 0.123], exact.atoms[0]) + kernel.epsilon / 3
+    outside = np.exp(1j * np.subtract.outer(theta, kernel.epsilon * kernel.poles))
+    expected = -(np.vectorize(exact.caratheodory)(outside) @ kernel.residues).real / (2 * np.pi)
+    smoothed = exact.measure().smooth(kernel)
+    roundoff = 1e-14 * np.abs(kernel.residues).sum() / kernel.epsilon
+    assert_close(smoothed.density(theta), expected, 10 * roundoff)
+
+    k = np.arange(400)
+    c = exact.moments(399) * (
+        np.exp(1j * kernel.epsilon * np.outer(k, kernel.poles)) @ kernel.residues
+    )
+    assert_close(smoothed.moments(399), c, 1e-10)
+    assert_close(smoothed.caratheodory(z), 2 * c.conj() @ z**k - c[0], 1e-9)
+
+
+@few
+@given(strategies.atomic_measures(), kernels, st.sampled_from([1, 1e-3]), strategies.angles())
+def test_a_smoothed_measure_integrates_its_own_density(xi, wide, narrowing, angle):
+    kernel = ka.RationalKernel(wide.order, wide.epsilon * narrowing, poles=wide.poles)
+    smoothed = xi.smooth(kernel)
+    assert_close(smoothed.integrate(lambda t: np.exp(1j * t)), smoothed.moments(1)[1], 1e-9)
+    assert_close(smoothed.cdf(angle), smoothed.integrate(lambda t: t < angle, angle), 1e-9)
+    assert_close(smoothed.cdf([-np.pi, np.pi]), [0, xi.mass], 1e-9)
+
+
+def test_a_narrow_kernel_resolves_a_jump():
+    smoothed = ka.DensityMeasure(lambda t: t > 1, 1).smooth(ka.RationalKernel(1, 1e-4))
+    assert_close(smoothed.density([1, 1 + 1e-4]), [0.5, 0.75], 1e-4)
+    assert_close(smoothed.mass, np.pi - 1)
+
+
+@given(known.mixed, st.integers(1, 4))
+def test_weak_and_pointwise_errors_fall_at_the_kernels_order(exact, order):
+    widths, theta = np.array([0.008, 0.004, 0.002]), known.away_from(exact.atoms[0], 0.6)
+    xi = ka.Moments(exact.moments(100) - ka.AtomicMeasure(*exact.atoms).moments(100).values)
+    xi = xi.fourier() + ka.AtomicMeasure(*exact.atoms)
+    smoothed = [xi.smooth(ka.RationalKernel(order, epsilon)) for epsilon in widths]
+    pointwise = [np.abs(s.density(theta) - exact.density(theta)).max() for s in smoothed]
+    weak = [np.abs(s.moments(3).values - exact.moments(3)).max() for s in smoothed]
+    assert abs(known.slope(1 / widths, pointwise) - order) < 0.2
+    assert abs(known.slope(1 / widths, weak) - order) < 0.2
+
+
+def test_high_orders_take_negative_values_which_are_kept():
+    assert ka.AtomicMeasure([0], [1]).smooth(ka.RationalKernel(6, 0.1)).density(THETA).min() < -0.01
+
+
+def test_given_residues_are_trusted():
+    kernel = ka.RationalKernel(1, 0.1, poles=[1j, 2j], residues=[1.5, 0.5])
+    poisson = [ka.RationalKernel(1, epsilon)(THETA) for epsilon in (0.1, 0.2)]
+    assert_close(kernel(THETA), 1.5 * poisson[0] + 0.5 * poisson[1])
+    assert_close(ka.DensityMeasure.uniform().smooth(kernel).mass, 2.0)
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 1e-4])
+def test_a_density_on_many_angles_takes_little_memory(rng, epsilon):
+    xi = ka.AtomicMeasure(rng.uniform(-3, 3, 300), np.ones(300))
+    with allocates_less_than(30):
+        xi.smooth(ka.RationalKernel(2, epsilon)).density(np.linspace(-3, 3, 100_000))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((2, 0), {}, "epsilon must be positive"),
+        ((2, -1), {}, "epsilon must be positive"),
+        ((2, np.nan), {}, "must be finite"),
+        ((2, 1e-300), {}, "beyond what angles"),
+        ((0, 1), {}, "at least 1"),
+        ((18, 1), {}, "beyond double precision"),
+        ((10**9, 1), {}, "beyond double precision"),
+        ((2, 1), {"poles": [1j, 1j + 1e-12]}, "beyond double precision"),
+        ((2, 1), {"poles": [1j, 1j]}, "distinct"),
+        ((2, 1), {"poles": [1j, -1j]}, "above the real axis"),
+        ((2, 1), {"poles": [1j]}, r"must have shape \(2,\)"),
+    ],
+)
+def test_refusals(arguments, options, message):
+    with pytest.raises(ka.KoopalgError, match=message):
+        ka.RationalKernel(*arguments, **options)
