@@ -45,7 +45,9 @@ def _without_side_lobes(summits: Array, heights: Array, kernel: Array) -> Array:
     lobes = np.abs(kernel) / kernel[0]
     main_lobe = int(np.argmax(np.append(np.diff(lobes) > 0, True)))
     lobes[:main_lobe] = 0
-    envelope = np.maximum.accumulate(lobes[::-1])[::-1]
+    # A lobe's prominence is measured from the trough before it, which is nearer the peak.
+    envelope = np.maximum.accumulate(np.append(np.zeros(main_lobe), lobes)[::-1])[::-1]
+    envelope = envelope[: len(lobes)]
     envelope = np.concatenate([envelope, envelope[-2::-1]])
     leakage, kept = np.full(len(summits), _ROUNDOFF * heights.max()), []
     for j in np.argsort(-heights[summits], kind="stable"):

@@ -122,6 +122,6 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The SVD with a square left factor, and no more of the right one than that needs."""
     full = matrix.shape[0] > matrix.shape[1]
     try:
-        return scipy.linalg.svd(matrix, full_matrices=full)
+        return np.linalg.svd(matrix, full_matrices=full)
     except np.linalg.LinAlgError:
         return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")

@@ -65,7 +65,7 @@ class Compression(Value):
         stack = np.vstack([self.inside, self.outside])
         scale = np.abs(stack).max() or 1.0
         stack = stack / scale
-        values: Array = scale * np.sqrt(scipy.linalg.eigvalsh(stack.conj().T @ stack).clip(min=0))
+        values: Array = scale * np.sqrt(np.linalg.eigvalsh(stack.conj().T @ stack).clip(min=0))
         return values
 
 

@@ -1,9 +1,11 @@
-"""The nearest unitary matrix, and the eigenpairs of one."""
+"""The nearest unitary matrix, and the eigenpairs of one.
+
+NumPy and SciPy each bring a BLAS, whose idle threads slow the other's. All of this uses NumPy's.
+"""
 
 import math
 
 import numpy as np
-import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
@@ -25,7 +27,7 @@ def unitary_eigenpairs(unitary: Array) -> tuple[Array, Array]:
     orthonormal vectors however the eigenvalues cluster. The Hermitian part splits the spectrum
     at a gap into a left and a right arc. Each arc then has a Cayley transform of modest norm.
     """
-    cosines, basis = scipy.linalg.eigh((unitary + unitary.conj().T) / 2, driver="evd")
+    cosines, basis = np.linalg.eigh((unitary + unitary.conj().T) / 2)
     gaps = np.diff(cosines.clip(-0.5, 0.5), prepend=-0.5, append=0.5)
     split, image = int(np.argmax(gaps)), unitary @ basis
     left, left_vectors = _near_one(basis[:, :split], -image[:, :split])
@@ -40,7 +42,7 @@ def _near_one(basis: Array, image: Array) -> tuple[Array, Array]:
     if not size:
         return np.empty(0), np.empty(basis.shape, np.complex128)
     inverse = np.linalg.inv(basis.conj().T @ image + np.eye(size))
-    tangents, vectors = scipy.linalg.eigh(1j * (inverse - inverse.conj().T), driver="evd")
+    tangents, vectors = np.linalg.eigh(1j * (inverse - inverse.conj().T))
     if not np.iscomplexobj(inverse):
         tangents = (tangents - tangents[::-1]) / 2
     # Round-off must not put copies of the eigenvalue −1 at both ends of the interval of angles.

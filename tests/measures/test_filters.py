@@ -56,10 +56,16 @@ def pointwise_errors(exact, nu, orders):
     return np.abs(estimates - exact.density(theta)).max(axis=1)
 
 
-@given(known.mixed, strategies.filters().filter(lambda nu: nu.order <= 4))
-def test_pointwise_errors_fall_at_the_filters_order_away_from_atoms(exact, nu):
-    orders = [200, 400, 800, 1600]
-    assert abs(known.slope(orders, pointwise_errors(exact, nu, orders)) - nu.order) < 0.25
+@given(
+    known.smooth,
+    strategies.atomic_measures(),
+    strategies.filters().filter(lambda nu: nu.order <= 4),
+)
+def test_pointwise_errors_fall_at_the_filters_order_and_atoms_do_not_slow_them(exact, atoms, nu):
+    orders = [200, 400, 800]
+    assert abs(known.slope(orders, pointwise_errors(exact, nu, orders)) - nu.order) < 0.15
+    only_atoms = known.Known(([0], [0]), 0, (atoms.angles[:3], atoms.weights[:3]))
+    assert known.slope(orders, pointwise_errors(only_atoms, nu, orders)) > nu.order - 0.25
 
 
 @given(known.mixed)

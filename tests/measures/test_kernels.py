@@ -76,16 +76,17 @@ def test_a_narrow_kernel_resolves_a_jump():
     assert_close(smoothed.mass, np.pi - 1)
 
 
-@given(known.mixed, st.integers(1, 4))
-def test_weak_and_pointwise_errors_fall_at_the_kernels_order(exact, order):
-    widths, theta = np.array([0.008, 0.004, 0.002]), known.away_from(exact.atoms[0], 0.6)
-    xi = ka.Moments(exact.moments(100) - ka.AtomicMeasure(*exact.atoms).moments(100).values)
-    xi = xi.fourier() + ka.AtomicMeasure(*exact.atoms)
-    smoothed = [xi.smooth(ka.RationalKernel(order, epsilon)) for epsilon in widths]
-    pointwise = [np.abs(s.density(theta) - exact.density(theta)).max() for s in smoothed]
-    weak = [np.abs(s.moments(3).values - exact.moments(3)).max() for s in smoothed]
-    assert abs(known.slope(1 / widths, pointwise) - order) < 0.2
-    assert abs(known.slope(1 / widths, weak) - order) < 0.2
+@given(known.smooth, strategies.atomic_measures(max_atoms=3), st.integers(1, 6))
+def test_weak_and_pointwise_errors_fall_at_the_kernels_order(exact, atoms, order):
+    widths = (0.03 if order > 3 else 0.005) * np.array([1, 0.8, 0.6])
+    xi, far = exact.measure(), known.away_from(atoms.angles, 0.8)
+    family = [ka.RationalKernel(order, epsilon) for epsilon in widths]
+    pointwise = [abs(xi.smooth(k).density(THETA) - exact.density(THETA)).max() for k in family]
+    weak = [abs((atoms.smooth(k) - atoms).moments(5).values).max() for k in family]
+    leakage = [abs(atoms.smooth(k).density(far)).max() for k in family]
+    assert abs(known.slope(1 / widths, pointwise) - order) < 0.1 * order
+    assert abs(known.slope(1 / widths, weak) - order) < 0.1 * order
+    assert known.slope(1 / widths, leakage) > 0.9 * order
 
 
 def test_high_orders_take_negative_values_which_are_kept():
