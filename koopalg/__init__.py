@@ -29,8 +29,12 @@ from koopalg.errors import (
 )
 from koopalg.koopman import (
     Eigenpair,
+    Forecast,
     GalerkinOperator,
+    KernelOperator,
     Pseudospectrum,
+    ReproducingKernel,
+    SchurForm,
     Spectrum,
     UnitaryApproximation,
     smooth_by_resolvent,
@@ -46,6 +50,7 @@ from koopalg.measures import (
     SmoothingKernel,
     SpectralMeasure,
 )
+from koopalg.modes import DynamicModes, dmd, laplace_average, laplace_projection
 
 __version__ = "0.1.0"
 
@@ -57,13 +62,16 @@ __all__ = [
     "Delays",
     "DensityMeasure",
     "Dictionary",
+    "DynamicModes",
     "Eigenpair",
     "Filter",
     "FilterKernel",
+    "Forecast",
     "Fourier",
     "GalerkinOperator",
     "Hermite",
     "Indicators",
+    "KernelOperator",
     "KoopalgError",
     "KoopalgTypeError",
     "KoopalgValueError",
@@ -80,13 +88,18 @@ __all__ = [
     "Quadrature",
     "RadialBasis",
     "RationalKernel",
+    "ReproducingKernel",
+    "SchurForm",
     "SmoothingKernel",
     "SnapshotData",
     "SpaceMismatchError",
     "SpectralMeasure",
     "Spectrum",
     "UnitaryApproximation",
+    "dmd",
     "identity",
+    "laplace_average",
+    "laplace_projection",
     "smooth_by_resolvent",
     "systems",
 ]

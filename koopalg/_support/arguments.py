@@ -74,6 +74,18 @@ def as_threshold(value: object, name: str) -> float:
     return number
 
 
+def as_tolerance(value: object) -> float | None:
+    """A relative singular value at which to truncate, or None for the default."""
+    if value is None:
+        return None
+    if (tolerance := as_threshold(value, "tolerance")) >= 1:
+        raise KoopalgValueError(
+            f"tolerance is a fraction of the largest singular value, so {tolerance:g} would "
+            "keep nothing. It must be below 1."
+        )
+    return tolerance
+
+
 def as_instance(value: object, kind: type[_T], name: str, remedy: str = "") -> _T:
     """The value, if it is of the given class."""
     if not isinstance(value, kind):

@@ -5,7 +5,7 @@ import inspect
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -48,3 +48,11 @@ def progress(total: int, unit: str) -> Iterator[Callable[[int], object]]:
         total=total, unit=f" {unit}", unit_scale=True, delay=_SECONDS_BEFORE_BAR, leave=False
     ) as bar:
         yield bar.update
+
+
+def tracked(items: Sequence[int], unit: str) -> Iterator[int]:
+    """The items, with a bar that advances by one for each."""
+    with progress(len(items), unit) as advance:
+        for item in items:
+            yield item
+            advance(1)

@@ -15,7 +15,7 @@ from koopalg.data import Quadrature, SnapshotData
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.blocks import piece_rows, tiles
+from koopalg.linalg.blocks import boxes, piece_rows
 from koopalg.linalg.pair_factor import PairFactor, sampling_noise
 from koopalg.linalg.streaming import StreamingFactor, working_bytes
 
@@ -108,7 +108,7 @@ class Sampling(Value):
                     values = chain.generator._checked(paths, chain.width, block.place)
                     series.append(values * roots[:, None, None])
                     precision = max(precision, roundoff(values))
-                for members, starts in tiles(len(roots), block.width, rows):
+                for _, (members, starts) in boxes((len(roots), block.width), rows):
                     values = self._delay_matrix(series, members, starts)
                     width = starts.stop - starts.start
                     yield Rows(values, np.repeat(roots[members], width), precision)

@@ -11,7 +11,7 @@ from koopalg._support.arguments import (
     as_count,
     as_instance,
     as_scalar,
-    as_threshold,
+    as_tolerance,
     reciprocal,
 )
 from koopalg._support.arrays import as_numeric, as_vector
@@ -19,7 +19,7 @@ from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.combination import Combination
 from koopalg.algebra.given_matrices import GivenMatrices
-from koopalg.algebra.projection import project
+from koopalg.algebra.projection import as_target, project
 from koopalg.algebra.sampling import Sampling
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries.dictionary import (
@@ -139,12 +139,7 @@ class ObservableSpace(Value):
         if isinstance(g, Observable) and g.space == self:
             return Observable(self, g.coordinates)
         sampling = self._sampling("Projecting")
-        target: Dictionary | Array
-        if callable(g):
-            target = as_dictionary(g, "g")
-        else:
-            target = as_vector(g, sampling.windows.count, "g", "of space.quadrature.nodes")
-        return Observable(self, project(sampling, self._basis, target))
+        return Observable(self, project(sampling, self._basis, as_target(g, sampling)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ObservableSpace):
@@ -179,12 +174,8 @@ class ObservableSpace(Value):
     def _fill(
         self, source: Sampling | GivenMatrices, rank: int | None, tolerance: float | None
     ) -> None:
-        if tolerance is not None and (tolerance := as_threshold(tolerance, "tolerance")) >= 1:
-            raise KoopalgValueError(
-                f"tolerance is a fraction of the largest singular value, so {tolerance:g} would "
-                "keep nothing. It must be below 1."
-            )
-        self.__attrs_init__(source, None if rank is None else as_count(rank, "rank"), tolerance)
+        limit = None if rank is None else as_count(rank, "rank")
+        self.__attrs_init__(source, limit, as_tolerance(tolerance))
 
     def _sampling(self, purpose: str) -> Sampling:
         if not isinstance(self._source, Sampling):

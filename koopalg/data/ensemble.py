@@ -58,14 +58,16 @@ class Ensemble(Value):
         template = self.places[min(time, len(self.places) - 1)]
         return template.format(member=self.first + member, time=time) + " (counting from 0)"
 
-    def read(self, members: slice = _ALL, times: slice = _ALL) -> Array:
-        """Finite states of shape (members, times, d), in double precision."""
+    def read(
+        self, members: slice = _ALL, times: slice = _ALL, coordinates: tuple[slice, ...] = ()
+    ) -> Array:
+        """Finite states of shape (members, times, d), or a box of their coordinates, in double."""
         if len(self.parts) == 1:
-            stored = self.parts[0][members, times]
+            stored = self.parts[0][members, times, *coordinates]
         else:
-            chosen = [part[members] for part in self.parts[times]]
+            chosen = [part[members, :, *coordinates] for part in self.parts[times]]
             stored = chosen[0] if len(chosen) == 1 else np.concatenate(chosen, axis=1)
-        states = as_double(stored).reshape(*stored.shape[:2], math.prod(self.state_shape))
+        states = as_double(stored).reshape(*stored.shape[:2], math.prod(stored.shape[2:]))
         if (index := first_nonfinite(states)) is not None:
             place = self.place((members.start or 0) + index[0], (times.start or 0) + index[1])
             raise KoopalgValueError(

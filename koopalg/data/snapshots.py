@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Self
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive, require_callable
@@ -57,6 +58,7 @@ class SnapshotData(Value):
 
     _ensembles: tuple[Ensemble, ...]
     _trajectory_weights: Array | None
+    _scalar: bool
     dt: float
 
     def __init__(
@@ -69,13 +71,15 @@ class SnapshotData(Value):
                 "because each row of y is the image of that row of x."
             )
         places = ["row {member} of x", "row {member} of y"]
-        self._fill((capture([before[:, None], after[:, None]], places),), weights, "pair", dt)
+        ensemble = capture([before[:, None], after[:, None]], places)
+        self._fill((ensemble,), weights, "pair", dt, scalar=np.ndim(x) == 1)
 
     @classmethod
     def from_trajectory(cls, x: ArrayLike, dt: float = 1.0) -> Self:
         """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape)."""
         states = as_samples(x, "The trajectory")
-        return cls._from_ensembles((capture([states[None]], ["row {time}"]),), None, dt)
+        ensemble = capture([states[None]], ["row {time}"])
+        return cls._from_ensembles((ensemble,), None, dt, scalar=np.ndim(x) == 1)
 
     @classmethod
     def from_trajectories(
@@ -98,10 +102,10 @@ class SnapshotData(Value):
             The time between samples.
         """
         if hasattr(trajectories, "shape"):
-            ensembles = _capture_array(as_numeric(trajectories, "trajectories"))
-        else:
-            ensembles = capture_list(_as_trajectory_list(trajectories), _IN_TRAJECTORY)
-        return cls._from_ensembles(ensembles, weights, dt)
+            array = as_numeric(trajectories, "trajectories")
+            return cls._from_ensembles(_capture_array(array), weights, dt, scalar=array.ndim == 2)
+        arrays, scalar = _as_trajectory_list(trajectories)
+        return cls._from_ensembles(capture_list(arrays, _IN_TRAJECTORY), weights, dt, scalar)
 
     @classmethod
     def from_map(
@@ -153,7 +157,7 @@ class SnapshotData(Value):
             states.append(images.reshape(nodes.shape).copy())
         parts = tuple(state[:, None] for state in states)
         ensemble = Ensemble(parts, ("step {time} from node {member}",))
-        return cls._from_ensembles((ensemble,), quadrature.weights, dt)
+        return cls._from_ensembles((ensemble,), quadrature.weights, dt, scalar=False)
 
     @property
     def x(self) -> Array:
@@ -177,8 +181,8 @@ class SnapshotData(Value):
 
     @property
     def state_shape(self) -> tuple[int, ...]:
-        """The shape of one state: (d,), or the shape of a field."""
-        return self._pairs.state_shape
+        """The shape of one state: (d,), the shape of a field, or () for a scalar series."""
+        return () if self._scalar else self._ensembles[0].state_shape
 
     def __len__(self) -> int:
         return self._pairs.count
@@ -195,22 +199,27 @@ class SnapshotData(Value):
         return self._windows(2)
 
     def _windows(self, length: int) -> Windows:
-        return Windows(self._ensembles, self._trajectory_weights, length)
+        return Windows(self._ensembles, self._trajectory_weights, length, self.state_shape)
 
     @classmethod
     def _from_ensembles(
-        cls, ensembles: tuple[Ensemble, ...], weights: ArrayLike | None, dt: float
+        cls, ensembles: tuple[Ensemble, ...], weights: ArrayLike | None, dt: float, scalar: bool
     ) -> Self:
         data = cls.__new__(cls)
-        data._fill(ensembles, weights, "trajectory", dt)
+        data._fill(ensembles, weights, "trajectory", dt, scalar)
         return data
 
     def _fill(
-        self, ensembles: tuple[Ensemble, ...], weights: ArrayLike | None, each: str, dt: float
+        self,
+        ensembles: tuple[Ensemble, ...],
+        weights: ArrayLike | None,
+        each: str,
+        dt: float,
+        scalar: bool,
     ) -> None:
         members = sum(ensemble.members for ensemble in ensembles)
         shares = None if weights is None else as_weights(weights, members, each)
-        self.__attrs_init__(ensembles, shares, as_positive(dt, "dt"))
+        self.__attrs_init__(ensembles, shares, scalar, as_positive(dt, "dt"))
         if not len(self):
             raise KoopalgValueError(
                 "The data holds no pair of states: a trajectory needs 2 samples, and the longest "
@@ -227,12 +236,14 @@ def _capture_array(array: Array) -> tuple[Ensemble, ...]:
     return (capture([array[..., None] if array.ndim == 2 else array], [_IN_TRAJECTORY]),)
 
 
-def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> list[Array]:
+def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> tuple[list[Array], bool]:
+    """The trajectories, each with an axis of coordinates, and whether they came without one."""
     if not isinstance(trajectories, Iterable):
         raise KoopalgTypeError(
             f"trajectories must be a list or an array, not {type(trajectories).__name__}."
         )
-    arrays = [as_samples(x, f"Trajectory {number}") for number, x in enumerate(trajectories)]
+    given = list(trajectories)
+    arrays = [as_samples(x, f"Trajectory {number}") for number, x in enumerate(given)]
     if not arrays:
         raise KoopalgValueError("The list of trajectories is empty.")
     for number, array in enumerate(arrays):
@@ -241,4 +252,4 @@ def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> list[Array]:
                 f"Trajectory {number} has states of shape {array.shape[1:]}, but trajectory 0 "
                 f"has {arrays[0].shape[1:]}. Time runs along the first axis of each."
             )
-    return arrays
+    return arrays, np.ndim(given[0]) == 1

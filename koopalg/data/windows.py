@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
+from koopalg._support.arrays import double_of
 from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
@@ -43,12 +45,14 @@ class Windows(Value):
     """Every run of `length` consecutive states that lies within one trajectory.
 
     Without `trajectory_weights` each of the M windows weighs 1/M. With them, a trajectory's
-    weight is shared equally among its windows.
+    weight is shared equally among its windows. `sample_shape` is the shape in which the user gave
+    a state, which for a scalar series is ().
     """
 
     ensembles: tuple[Ensemble, ...]
     trajectory_weights: Array | None
     length: int
+    sample_shape: tuple[int, ...] | None = None
 
     @lazy
     def count(self) -> int:
@@ -79,6 +83,11 @@ class Windows(Value):
         return math.prod(self.state_shape)
 
     @property
+    def dtype(self) -> np.dtype[Any]:
+        """The double-precision type in which the states are read."""
+        return np.result_type(*{double_of(p.dtype) for e in self.ensembles for p in e.parts})
+
+    @property
     def precision(self) -> float:
         """The relative round-off of the states."""
         return max(ensemble.precision for ensemble in self._long_enough)
@@ -97,6 +106,15 @@ class Windows(Value):
     def sample(self) -> Array:
         """A state or two, on which to try a dictionary."""
         return self._long_enough[0].read(slice(1), slice(2)).reshape(-1, self.state_size)
+
+    def last(self, count: int) -> Array:
+        """The last states of the only trajectory, from which to continue it."""
+        ensemble = self.ensembles[0]
+        if len(self.ensembles) > 1 or ensemble.members > 1:
+            raise KoopalgValueError(
+                "The data is not one trajectory, so it has no one end to continue. Give a state."
+            )
+        return np.asarray(ensemble.read(times=slice(ensemble.length - count, None))[0])
 
     def states(self, position: int) -> Array:
         """The state at one position in each window, as an (M, d) array."""

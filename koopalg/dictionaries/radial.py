@@ -14,6 +14,7 @@ from koopalg._support.text import counted
 from koopalg._support.values import SAME_ARRAY, Array
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
+from koopalg.linalg.distances import distances, real_parts
 from koopalg.linalg.products import column_norms
 
 Profile: TypeAlias = Literal["exponential", "gaussian"] | Callable[[Array], ArrayLike]
@@ -93,7 +94,7 @@ class RadialBasis(Pointwise):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "One of the clusters is empty")
             centers, _ = kmeans2(
-                _real_parts((points - mean) / scale),
+                real_parts((points - mean) / scale),
                 count,
                 iter=_KMEANS_ITERATIONS,
                 minit="++",
@@ -119,26 +120,15 @@ class RadialBasis(Pointwise):
         return [f"rbf{j}" for j in range(len(self.centers))]
 
     def _values(self, states: Array) -> Array:
-        from scipy.spatial.distance import cdist
-
-        common = np.result_type(states, self.centers)
-        points, centers = (
-            _real_parts(self.gamma * (x - self.centers[0]).astype(common))
-            for x in (states, self.centers)
-        )
-        distances = cdist(points, centers)
+        radii = distances(states, self.centers, 1 / self.gamma)
         profile = _PROFILES[self.profile] if isinstance(self.profile, str) else self.profile
-        values = as_numeric(profile(distances), f"The result of the profile of {self!r}")
-        if values.shape != distances.shape:
+        values = as_numeric(profile(radii), f"The result of the profile of {self!r}")
+        if values.shape != radii.shape:
             raise KoopalgValueError(
-                f"Given distances of shape {distances.shape}, the profile of {self!r} returned "
+                f"Given distances of shape {radii.shape}, the profile of {self!r} returned "
                 f"shape {values.shape}. It must act on each entry."
             )
         return values
-
-
-def _real_parts(points: Array) -> Array:
-    return np.ascontiguousarray(points).view(np.float64)
 
 
 def _inverse_spread(points: Array, name: str) -> float:

@@ -14,6 +14,6 @@ def missing_evidence(space: ObservableSpace) -> str:
         f"With {counted(source.windows.weighted_count, 'snapshot')} and a space of dimension "
         f"{space.dimension:,}, any data is fitted exactly: the eigenvalues' residuals are zero by "
         "construction and verify nothing. Use more data or a smaller rank, or check the spectrum "
-        "on other data with validate; data with many coordinates calls for a kernel method."
+        "on other data with validate; data with many coordinates calls for KernelOperator."
         f"{source.windows.transpose_hint()}"
     )

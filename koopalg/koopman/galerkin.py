@@ -19,12 +19,16 @@ from koopalg.algebra.space import ObservableLike
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
+from koopalg.koopman.eigenbasis import GalerkinEigenbasis
 from koopalg.koopman.evidence import missing_evidence
-from koopalg.koopman.pseudospectrum import Pseudospectrum
+from koopalg.koopman.forecast import Forecast, forecast
+from koopalg.koopman.prediction import Predictor
+from koopalg.koopman.pseudospectrum import HasPseudospectrum
+from koopalg.koopman.schur import SchurForm, Selection
 from koopalg.koopman.spectrum import Spectrum
 from koopalg.linalg.compression import Compression, compress
 from koopalg.linalg.pair_factor import PairFactor
-from koopalg.linalg.smallest_singular import least_residual_vector, least_residuals
+from koopalg.linalg.smallest_singular import least_residual_vector
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -40,7 +44,7 @@ class _Compressed(Named):
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
-class GalerkinOperator(Operator):  # type: ignore[override]
+class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
     """P𝒦P, for the Koopman operator 𝒦g = g∘F and the projection P onto a dictionary's span.
 
     This is EDMD, and with `Delays` it is Hankel DMD. It also keeps the part of 𝒦 that leaves the
@@ -179,26 +183,64 @@ class GalerkinOperator(Operator):  # type: ignore[override]
         vector = member.coordinates[:, None] / member.norm()
         return self._evidence().residuals(points.ravel(), vector).reshape(points.shape)[()]
 
-    def pseudospectrum(self, points: ArrayLike) -> Pseudospectrum:
-        """The least residual at each complex point, in O(N³) a point.
-
-        Examples
-        --------
-        >>> from koopalg import Coordinates
-        >>> K = GalerkinOperator(Coordinates(), SnapshotData.from_trajectory([8, 4, 2, 1]))
-        >>> K.pseudospectrum([[0, 0.5], [1, 0.5 + 2j]]).residuals.round(12)
-        array([[0.5, 0. ],
-               [0.5, 2. ]])
-        """
-        grid = finite_copy(points, "points").astype(np.complex128)
-        return Pseudospectrum(
-            grid, least_residuals(self._evidence(), grid.ravel()).reshape(grid.shape)
-        )
-
     def pseudoeigenfunction(self, z: Scalar) -> Observable:
         """The observable of norm 1 with the least residual at z. It takes O(N³)."""
         point = as_scalar(z, "z")
         return Observable(self.space, least_residual_vector(self._evidence(), point))
+
+    def schur(self, select: Selection = None) -> SchurForm:
+        """An orthonormal basis of the nearly invariant subspace of some eigenvalues, in O(N³).
+
+        Unlike eigenfunctions, it stays well conditioned when the operator is defective.
+
+        Parameters
+        ----------
+        select
+            A function that is true of the wanted eigenvalues, such as ``lambda z: abs(z) > 0.9``.
+            Or a part of the spectrum, such as ``K.spectrum().verified(0.1)``, whose order is
+            kept. Or a count of the best ones. The default is all, in order of residual.
+        """
+        return SchurForm._of(self.space, self._evidence(), self._spectrum, select)
+
+    def forecast(
+        self, g: ObservableLike, steps: int, operator_norm: float | None = None
+    ) -> Forecast:
+        """KⁿPg for n = 0, …, steps, with bounds on its distance from the true 𝒦ⁿg.
+
+        Parameters
+        ----------
+        g
+            An `Observable`, or whatever ``space.project`` takes.
+        steps
+            How far to go.
+        operator_norm
+            An upper bound on ‖𝒦‖, which is 1 if the map preserves the measure. Data gives only a
+            lower estimate of it. That is the default, and the bounds are then marked as estimates.
+        """
+        return forecast(self.space, self._evidence(), self.dt, g, steps, operator_norm)
+
+    def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
+        """The states 1 to `steps` steps after a given one, with shape (steps, *state_shape).
+
+        The coordinates are projected onto the space and advanced linearly, so the dictionary
+        should span them. `forecast` bounds the error of each, in the mean square.
+
+        Parameters
+        ----------
+        state
+            One state. With delays, a stretch of a trajectory, which is continued from its end.
+            The default is the end of the data, if that is one trajectory.
+        steps
+            How many states to return.
+
+        Examples
+        --------
+        >>> from koopalg import Delays
+        >>> K = GalerkinOperator(Delays(2), SnapshotData.from_trajectory([1, 1, 2, 3, 5, 8]))
+        >>> K.predict(steps=3).round(9), K.predict([2, 1], 3).round(9)
+        (array([13., 21., 34.]), array([3., 4., 7.]))
+        """
+        return self._predictor.predict(state, steps)
 
     @property
     def _factor(self) -> PairFactor:
@@ -207,8 +249,13 @@ class GalerkinOperator(Operator):  # type: ignore[override]
     @lazy
     def _spectrum(self) -> Spectrum:
         eigenvalues, vectors, residuals = self._expression.compression.eigenpairs()
-        missing = missing_evidence(self.space)
-        return Spectrum(eigenvalues, residuals, self.dt, self.space, vectors, missing)._sorted()
+        return Spectrum._of(
+            eigenvalues, residuals, self.dt, GalerkinEigenbasis(self.space, vectors)
+        )
+
+    @lazy
+    def _predictor(self) -> Predictor:
+        return Predictor(self.space, self._expression.compression.inside)
 
     def _evidence(self) -> Compression:
         """C and E, with a warning if E is empty for lack of data."""

@@ -1,4 +1,9 @@
-"""Telling whether data comes from a map that preserves its measure."""
+"""Telling whether data comes from a map that preserves its measure.
+
+Sampling error stretches some observables and shrinks others, so the isometry defect alone is weak
+evidence. Two quantities are free of that error wherever the space is invariant: the geometric mean
+of the stretches, and the moduli of eigenvalues that have small residuals.
+"""
 
 import math
 
@@ -6,31 +11,37 @@ import numpy as np
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
-from koopalg.algebra import ObservableSpace
 from koopalg.algebra.sampling import Sampling
-from koopalg.linalg.compression import Compression
+from koopalg.koopman.galerkin import GalerkinOperator
 from koopalg.linalg.products import column_norms
 
-_LARGEST_DEFECT = 0.25
-_LARGEST_DRIFT = 1e-3
+_NEGLIGIBLE = 1e-3
+_TOLERATED_DEFECT = 0.25
+_LARGEST_DEFECT = 0.75
 _STANDARD_ERRORS = 3
+_CHEAP_SPECTRUM = 300
 _SNAPSHOTS_BEHIND_MATRICES = 10_000
 
 
-def lack_of_isometry(space: ObservableSpace, compression: Compression, stretches: Array) -> str:
-    """Why no unitary operator stands for this data, with the remedies. It is "" if one can.
-
-    Sampling error stretches some directions and shrinks others. It changes their geometric mean
-    only through what leaves the space, so even weak dissipation shows in that mean.
-    """
-    source = space._source
-    count = _SNAPSHOTS_BEHIND_MATRICES
+def lack_of_isometry(K: GalerkinOperator, stretches: Array) -> str:
+    """Why no unitary operator stands for this data, with the remedies. It is "" if one can."""
+    if (defect := np.abs(stretches - 1).max()) <= _NEGLIGIBLE:
+        return ""
+    source, size = K.space._source, K.space.dimension
+    count = trajectories = _SNAPSHOTS_BEHIND_MATRICES
     if isinstance(source, Sampling):
         count = source.windows.weighted_count
-    leakage = float(column_norms(compression.outside.ravel())) / math.sqrt(space.dimension)
-    drift = float(np.log(stretches.clip(min=EPSILON)).mean())
-    systematic = abs(drift) > _LARGEST_DRIFT + _STANDARD_ERRORS * leakage / math.sqrt(count)
-    if not systematic and np.abs(stretches - 1).max() <= _LARGEST_DEFECT:
+        trajectories = sum(ensemble.members for ensemble in source.windows.ensembles)
+    # Along a trajectory, only its two ends differ between the states and their images.
+    sampling_error = _STANDARD_ERRORS * (size + math.sqrt(size * trajectories)) / count
+    leakage = float(column_norms(K._expression.compression.outside.ravel())) / math.sqrt(size)
+    drift = abs(float(np.log(stretches.clip(min=EPSILON)).mean()))
+    suspect = size <= _CHEAP_SPECTRUM or defect > sampling_error
+    if not (
+        defect > min(_TOLERATED_DEFECT + sampling_error, _LARGEST_DEFECT)
+        or drift > _NEGLIGIBLE + _STANDARD_ERRORS * leakage / math.sqrt(count)
+        or (suspect and _has_eigenvalue_off_circle(K))
+    ):
         return ""
     factors = " to ".join(dict.fromkeys(f"{stretch:.4g}" for stretch in stretches[[0, -1]]))
     return (
@@ -39,3 +50,9 @@ def lack_of_isometry(space: ObservableSpace, compression: Compression, stretches
         "nothing. If the system is dissipative, drop the transient or use the GalerkinOperator's "
         "spectrum. If it is not, use more snapshots or a smaller rank."
     )
+
+
+def _has_eigenvalue_off_circle(K: GalerkinOperator) -> bool:
+    """An isometry has no residual below the distance to the circle."""
+    distances = np.abs(np.abs(K._spectrum.eigenvalues) - 1)
+    return bool(np.any(distances > _NEGLIGIBLE + 2 * K._spectrum.residuals))

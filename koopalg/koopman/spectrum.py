@@ -7,18 +7,19 @@ from typing import Any, Self, overload
 import attrs
 import numpy as np
 
-from koopalg._support.arguments import as_instance, as_threshold
+from koopalg._support.arguments import as_threshold
 from koopalg._support.feedback import warn
 from koopalg._support.text import counted, format_complex, table
 from koopalg._support.values import Array, Value, lazy
-from koopalg.algebra import Observable, ObservableSpace
-from koopalg.algebra.sampling import Sampling
+from koopalg.algebra import Observable
+from koopalg.algebra.projection import project
 from koopalg.data import SnapshotData
-from koopalg.errors import KoopalgValueError
-from koopalg.koopman.evidence import missing_evidence
-from koopalg.linalg.products import multiply
+from koopalg.dictionaries import Coordinates
+from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
+from koopalg.koopman.eigenbasis import Eigenbasis, expand
 
 _PRINTED_ROWS = 20
+NOTED_MISFIT = 1e-5
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -30,7 +31,13 @@ class Eigenpair(Value):
     frequency: float
     period: float
     growth_rate: float
-    eigenfunction: Observable = attrs.field(repr=False)
+    _basis: Eigenbasis = attrs.field(repr=False)
+    _position: int = attrs.field(repr=False)
+
+    @lazy
+    def eigenfunction(self) -> Observable:
+        """An observable of norm 1."""
+        return Observable(self._basis.space, self._basis.coordinates[:, self._position])
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -66,9 +73,9 @@ class Spectrum(Value):
     eigenvalues: Array
     residuals: Array
     dt: float
-    _space: ObservableSpace
-    _vectors: Array
-    _missing_evidence: str
+    _basis: Eigenbasis
+    _chosen: Array
+    _validated: bool = False
 
     @lazy
     def frequencies(self) -> Array:
@@ -93,17 +100,17 @@ class Spectrum(Value):
     @lazy
     def eigenfunctions(self) -> tuple[Observable, ...]:
         """An observable of norm 1 for each eigenvalue."""
-        return tuple(Observable(self._space, vector) for vector in self._vectors.T)
+        return tuple(pair.eigenfunction for pair in self)
 
     def verified(self, tolerance: float) -> Self:
         """The eigenpairs whose residual is at most `tolerance`.
 
-        If the residuals are zero by construction, for lack of data, there are none, and a
+        If the residuals are zero by construction, as for lack of data, there are none, and a
         `KoopalgWarning` says why.
         """
         passed = self.residuals <= as_threshold(tolerance, "tolerance")
-        if self._missing_evidence:
-            warn(f"No eigenpair is verified. {self._missing_evidence}")
+        if doubt := self._doubt(tolerance):
+            warn(f"No eigenpair is verified. {doubt}")
             return self[:0]
         return self[passed]
 
@@ -113,22 +120,33 @@ class Spectrum(Value):
         This exposes eigenpairs that only fit the data that they came from. An eigenfunction that
         vanishes on the other data gets an infinite residual. It takes one pass, O(MN²).
         """
-        source, sampling = self._space._source, self._sampling_on(other_data)
-        coefficients = multiply(self._space._basis.to_coefficients, self._vectors)
-        if (size := sampling.factor.x.shape[1]) != len(coefficients):
-            raise KoopalgValueError(
-                f"The dictionary has {counted(size, 'function')} on the other data, but the "
-                f"eigenfunctions have {counted(len(coefficients), 'coefficient')}."
-            )
-        residuals = sampling.factor.relative_residuals(
-            self.eigenvalues, coefficients, source.factor
+        residuals, fresh = self._basis.residuals_on(
+            other_data, self.dt, self.eigenvalues, self._chosen
         )
-        missing = missing_evidence(self._space)
-        if missing and sampling.factor.repeats(source.factor):
-            warn(f"The other data is the data that was fitted. {missing}")
-        else:
-            missing = ""
-        return attrs.evolve(self, residuals=residuals, missing_evidence=missing)._sorted()
+        if not fresh:
+            return self
+        return attrs.evolve(self, residuals=residuals, validated=True)._sorted()
+
+    def koopman_modes(self, g: "DictionaryLike | None" = None) -> Array:
+        """The vectors s_j with g(x) ≈ Σ_j φ_j(x) s_j, for the `eigenfunctions` φ_j.
+
+        g is projected onto the space and expanded in all its eigenfunctions, so a mode does not
+        depend on which others were selected. It takes one to four passes over the data.
+
+        Parameters
+        ----------
+        g
+            A dictionary, a function of states or a list of these. The default is the state itself,
+            and each mode then has the state's shape. With delays it is a window's first state.
+        """
+        space = self._basis.space
+        sampling = space._sampling("Finding Koopman modes")
+        functions = Coordinates() if g is None else as_dictionary(g, "g")
+        modes = expand(self._basis.coordinates, project(sampling, space._basis, functions))
+        shape = sampling.windows.sample_shape if g is None else None
+        return modes[self._chosen].reshape(
+            len(self), *(modes.shape[1:] if shape is None else shape)
+        )
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
@@ -149,14 +167,14 @@ class Spectrum(Value):
             self,
             eigenvalues=self.eigenvalues[chosen],
             residuals=self.residuals[chosen],
-            vectors=self._vectors[:, chosen],
+            chosen=self._chosen[chosen],
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.eigenvalues, dtype, copy=copy)
 
     def __repr__(self) -> str:
-        lines = [f"Spectrum: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"]
+        lines = [f"{type(self).__name__}: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"]
         rows = [
             (
                 str(j),
@@ -171,38 +189,24 @@ class Spectrum(Value):
             lines.append(table(("", "eigenvalue", "frequency", "growth rate", "residual"), rows))
         if len(self) > len(rows):
             lines.append(f"... and {len(self) - len(rows):,} more")
-        if rows and self._missing_evidence:
-            lines.append("Too few snapshots: these residuals are zero by construction.")
+        if rows and self._doubt(NOTED_MISFIT):
+            lines.append("These residuals are zero by construction; verified() says why.")
         return "\n".join(lines)
+
+    @classmethod
+    def _of(cls, eigenvalues: Array, residuals: Array, dt: float, basis: Eigenbasis) -> Self:
+        return cls(eigenvalues, residuals, dt, basis, np.arange(len(eigenvalues)))._sorted()
 
     def _sorted(self) -> Self:
         return self[np.argsort(self.residuals, kind="stable")]
 
+    def _doubt(self, tolerance: float) -> str:
+        return "" if self._validated else self._basis.doubt(tolerance)
+
     def _eigenpair(self, j: int) -> Eigenpair:
         numbers = self.residuals, self.frequencies, self.periods, self.growth_rates
         residual, frequency, period, growth_rate = (float(column[j]) for column in numbers)
-        eigenfunction = Observable(self._space, self._vectors[:, j])
+        eigenvalue, position = complex(self.eigenvalues[j]), int(self._chosen[j])
         return Eigenpair(
-            complex(self.eigenvalues[j]), residual, frequency, period, growth_rate, eigenfunction
+            eigenvalue, residual, frequency, period, growth_rate, self._basis, position
         )
-
-    def _sampling_on(self, data: SnapshotData) -> Sampling:
-        as_instance(data, SnapshotData, "other_data", "Use SnapshotData.from_trajectory.")
-        source = self._space._source
-        if source.dictionary is None:
-            raise KoopalgValueError(
-                "Validating evaluates the eigenfunctions, and this spectrum came from matrices "
-                "alone. Pass dictionary= to from_matrices."
-            )
-        if not math.isclose(data.dt, self.dt, rel_tol=1e-6):
-            raise KoopalgValueError(
-                f"The other data has dt={data.dt:g}, but the spectrum is for steps of "
-                f"{self.dt:g}. Eigenvalues of one step size do not hold for another."
-            )
-        given = data._pairs.state_size
-        if isinstance(source, Sampling) and given != source.windows.state_size:
-            raise KoopalgValueError(
-                f"The other data has {counted(given, 'coordinate')}, but the spectrum's data has "
-                f"{source.windows.state_size:,}.{data._pairs.transpose_hint()}"
-            )
-        return Sampling.of(source.dictionary, data)

@@ -13,6 +13,7 @@ from koopalg.algebra import Observable, ObservableSpace, Operator
 from koopalg.algebra.expressions import Action, Named, block_action, matrix_action
 from koopalg.algebra.operator import as_name
 from koopalg.algebra.space import ObservableLike
+from koopalg.koopman.eigenbasis import GalerkinEigenbasis
 from koopalg.koopman.evidence import missing_evidence
 from koopalg.koopman.galerkin import GalerkinOperator, dictionary_matrix
 from koopalg.koopman.isometry import lack_of_isometry
@@ -53,7 +54,7 @@ class _Polar(Named):
 
     def checked(self) -> "_Polar":
         """Itself, after a warning if the data is far from measure-preserving."""
-        if doubt := lack_of_isometry(self.galerkin.space, self.compression, self.stretches):
+        if doubt := lack_of_isometry(self.galerkin, self.stretches):
             warn(doubt)
         return self
 
@@ -155,7 +156,8 @@ class UnitaryApproximation(Operator):  # type: ignore[override]
         angles, vectors, residuals = self._expression.checked().eigenpairs
         if missing := missing_evidence(self.space):
             warn(missing)
-        return Spectrum(_on_circle(angles), residuals, self.dt, self.space, vectors, missing)
+        basis = GalerkinEigenbasis(self.space, vectors)
+        return Spectrum._of(_on_circle(angles), residuals, self.dt, basis)
 
     def spectral_measure(self, g: ObservableLike) -> AtomicMeasure:
         """``Σ |⟨g, v_j⟩|² δ(θ − θ_j)``, of mass ‖g‖², with its atoms in the spectrum's order."""

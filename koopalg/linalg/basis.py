@@ -118,9 +118,9 @@ def _invert_triangle(triangle: Array) -> tuple[Array | None, float]:
     return inverse, float(np.linalg.norm(triangle) * np.linalg.norm(inverse))
 
 
-def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The SVD with a square left factor, and no more of the right one than that needs."""
-    full = matrix.shape[0] > matrix.shape[1]
+def svd(matrix: Array, square_left: bool = True) -> tuple[Array, Array, Array]:
+    """The thin SVD, by default with its left factor completed to a square one."""
+    full = square_left and matrix.shape[0] > matrix.shape[1]
     try:
         return np.linalg.svd(matrix, full_matrices=full)
     except np.linalg.LinAlgError:

@@ -1,5 +1,7 @@
 """Block sizes."""
 
+import itertools
+import math
 from collections.abc import Iterator
 
 _PIECE_BYTES = 8 * 2**20
@@ -31,8 +33,16 @@ def slices(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
-def tiles(rows: int, columns: int, size: int) -> Iterator[tuple[slice, slice]]:
-    """Cut a grid into rectangles of at most `size` cells that follow its row-major order."""
-    for band in slices(rows, max(1, size // columns)):
-        for stretch in slices(columns, size):
-            yield band, stretch
+def boxes(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, tuple[slice, ...]]]:
+    """Cut an array into boxes of at most `size` cells, each a run of its row-major order.
+
+    With each box comes that run, as a slice of the flattened array.
+    """
+    axis = next(i for i in range(len(shape)) if math.prod(shape[i + 1 :]) <= size)
+    inner, start = math.prod(shape[axis + 1 :]), 0
+    whole = tuple(slice(0, length) for length in shape[axis + 1 :])
+    for outer in itertools.product(*map(range, shape[:axis])):
+        for run in slices(shape[axis], size // inner):
+            stop = start + (run.stop - run.start) * inner
+            yield slice(start, stop), (*(slice(i, i + 1) for i in outer), run, *whole)
+            start = stop

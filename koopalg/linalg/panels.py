@@ -23,6 +23,8 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(48)
 _TOLERANCE = 1e-14
 _INSET = 8 * EPSILON
 _SPARE_PANELS = 2**15
+_SINGULAR_WIDTH = 1e-11
+_SINGULAR_FACTOR = 30
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -71,14 +73,15 @@ class Panels(Value):
         return values
 
 
-def resolve(function: Callable[[Array], Array], edges: Array) -> Panels:
+def resolve(function: Callable[[Array], Array], edges: Array, scale: float = 0.0) -> Panels:
     """Halve the panels until each resolves the function, on an interval of size about 1.
 
     The function is sampled just inside each edge: it may jump there, and no jump elsewhere can
-    hide between an edge and the first node.
+    hide between an edge and the first node. If it is a difference, `scale` is the integral of the
+    terms' moduli, against which its errors are judged.
     """
     lefts, rights = edges[:-1], edges[1:]
-    budget, size, error = 8 * len(lefts) + _SPARE_PANELS, 0.0, 0.0
+    budget, size, error = 8 * len(lefts) + _SPARE_PANELS, scale, 0.0
     kept_lefts, kept_coefficients = [], []
     while len(lefts):
         widths = rights - lefts
@@ -98,6 +101,8 @@ def resolve(function: Callable[[Array], Array], edges: Array) -> Panels:
         rough &= budget >= 0
         kept_lefts.append(lefts[~rough])
         kept_coefficients.append(coefficients[~rough])
+        # At a singularity, most of what is missed lies nearer to it than any node.
+        errors[widths < _SINGULAR_WIDTH] *= _SINGULAR_FACTOR
         size, error = size + sizes[~rough].sum(), error + errors[~rough].sum()
         middles = (lefts + widths / 2)[rough]
         lefts, rights = np.append(lefts[rough], middles), np.append(middles, rights[rough])

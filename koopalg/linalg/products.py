@@ -1,5 +1,7 @@
 """Norms and products that stay clear of overflow and of needless complex arithmetic."""
 
+import math
+
 import numpy as np
 
 from koopalg._support.values import Array
@@ -18,7 +20,8 @@ def multiply(matrix: Array, vectors: Array) -> Array:
     if np.iscomplexobj(matrix) or not np.iscomplexobj(vectors):
         product: Array = matrix @ vectors
         return product
-    parts = np.ascontiguousarray(vectors, np.complex128).reshape(len(vectors), -1).view(np.float64)
+    shape = (len(vectors), math.prod(vectors.shape[1:]))
+    parts = np.ascontiguousarray(vectors, np.complex128).reshape(shape).view(np.float64)
     product = (matrix @ parts).view(np.complex128)
     return product.reshape(len(matrix), *vectors.shape[1:])
 

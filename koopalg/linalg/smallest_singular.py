@@ -1,25 +1,89 @@
 """The least residual at a point z: the smallest singular value of C − z stacked on E."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.feedback import progress
 from koopalg._support.values import Array
+from koopalg.linalg.batched_lanczos import lanczos_residuals
 from koopalg.linalg.blocks import piece_rows, slices
 from koopalg.linalg.compression import Compression
+from koopalg.linalg.schur import complex_schur
+from koopalg.linalg.streaming import triangular_factor
+
+_SMALL_DIMENSION = 80
+_SMALL_WORK = 10**9
+_FEW_POINTS = 6
+_BATCHED_POINTS = 32
+_INVERSE_STEPS = 60
+_INVERSE_TOLERANCE = 1e-6
 
 
-def least_residuals(compression: Compression, points: Array) -> Array:
-    """The smallest singular value at each of the points, by a direct SVD."""
+def least_residuals(compression: Compression, points: Array, tolerance: float) -> Array:
+    """The smallest singular value at each point, or an upper bound within the tolerance."""
     distinct, positions = _distinct_points(compression, points)
-    values = np.empty(len(distinct))
-    entries = compression.inside.size + compression.outside.size
+    size, values = len(compression.inside), np.full(len(distinct), np.nan)
+    large = size > _SMALL_DIMENSION and len(distinct) * size**3 > _SMALL_WORK and tolerance > 0
     with progress(len(distinct), "points") as advance:
-        for piece in slices(len(distinct), piece_rows(2 * entries)):
-            stacks = _shifted_stacks(compression, distinct[piece])
-            values[piece] = np.linalg.svd(stacks, compute_uv=False)[:, -1]
-            advance(len(stacks))
+        if large and len(distinct) >= _BATCHED_POINTS:
+            values = lanczos_residuals(compression, distinct, min(tolerance, 0.01), advance)
+        rest = np.flatnonzero(np.isnan(values))
+        if large and len(rest) > _FEW_POINTS:
+            values[rest] = _by_inverse_iteration(compression, distinct[rest], tolerance, advance)
+        else:
+            entries = compression.inside.size + compression.outside.size
+            for piece in slices(len(rest), piece_rows(2 * entries)):
+                stacks = _shifted_stacks(compression, distinct[rest[piece]])
+                values[rest[piece]] = np.linalg.svd(stacks, compute_uv=False)[:, -1]
+                advance(len(stacks))
     return values[positions]
+
+
+def _by_inverse_iteration(
+    compression: Compression, points: Array, tolerance: float, advance: Callable[[int], object]
+) -> Array:
+    """In the Schur basis both blocks are triangular, so folding them into one is cheap."""
+    T, Q = complex_schur(compression.inside)
+    below = triangular_factor(np.vstack([compression.outside @ Q, np.zeros(len(T))]))
+    tpqrt: Any = scipy.linalg.get_lapack_funcs("tpqrt", (T,))
+    values, diagonal = np.empty(len(points)), np.arange(len(T))
+    for j, z in enumerate(points):
+        shifted = T.copy(order="F")
+        shifted[diagonal, diagonal] -= z
+        triangle = tpqrt(len(below), 16, shifted, below, overwrite_a=True)[0]
+        with np.errstate(all="ignore"):
+            values[j] = _smallest_of_triangle(triangle, tolerance)
+        advance(1)
+    return values
+
+
+def _smallest_of_triangle(R: Array, tolerance: float) -> float:
+    """Lanczos on (R*R)⁻¹, or the SVD if that does not converge."""
+    blas: Any = scipy.linalg.get_blas_funcs(("trsv", "gemv", "nrm2", "trmv"), (R,))
+    trsv, gemv, nrm2, trmv = blas
+    basis = np.empty((len(R), _INVERSE_STEPS), np.complex128, order="F")
+    vector = np.random.default_rng(0).standard_normal(2 * len(R)).view(np.complex128)
+    alphas, betas = np.zeros(_INVERSE_STEPS), np.append(nrm2(vector), np.zeros(_INVERSE_STEPS))
+    for k in range(1, _INVERSE_STEPS + 1):
+        basis[:, k - 1] = vector / betas[k - 1]
+        vector = trsv(R, trsv(R, basis[:, k - 1], trans=2))
+        for _ in range(2):
+            overlaps = gemv(1, basis[:, :k], vector, trans=2)
+            vector = gemv(-1, basis[:, :k], overlaps, 1, vector)
+            alphas[k - 1] += overlaps[-1].real
+        betas[k] = nrm2(vector)
+        if not 0 < betas[k] + alphas[k - 1] < 1e150:
+            break
+        ritz, vectors = scipy.linalg.eigh_tridiagonal(alphas[:k], betas[1:k], check_finite=False)
+        error = betas[k] * abs(vectors[-1, -1]) / ritz[-1]
+        if k > 2 and error < min(_INVERSE_TOLERANCE, tolerance * ritz[-1] ** 0.5):
+            best = trsv(R, trsv(R, gemv(1, basis[:, :k], vectors[:, -1]), trans=2))
+            return float(nrm2(trmv(R, best)) / nrm2(best))
+    return float(scipy.linalg.svdvals(R)[-1])
 
 
 def least_residual_vector(compression: Compression, point: complex) -> Array:

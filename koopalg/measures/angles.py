@@ -59,7 +59,7 @@ def call_on_vector(function: AngleFunction, points: Array, role: str) -> Array:
     """Call a user's function on its own copy of a vector, and insist on a finite value for each."""
     name = f"{role} {function_name(function)}"
     with np.errstate(all="ignore"):
-        values = as_double(as_numeric(function(points.copy()), f"The result of {name}"))
+        values = as_double(as_numeric(_entrywise(function, points.copy()), f"The result of {name}"))
     if values.shape not in ((), points.shape):
         raise KoopalgValueError(
             f"Given an array of shape {points.shape}, {name} returned shape {values.shape}. "
@@ -71,6 +71,14 @@ def call_on_vector(function: AngleFunction, points: Array, role: str) -> Array:
             f"At {points[index]:.17g}, {name} is {values[index]}. It must be finite."
         )
     return values
+
+
+def _entrywise(function: AngleFunction, points: Array) -> ArrayLike:
+    """A function that takes only single numbers, such as math.cos, is called on each."""
+    try:
+        return function(points)
+    except (TypeError, ValueError):
+        return np.array([function(point) for point in points])
 
 
 def circle_edges(*angles: Array) -> Array:

@@ -14,6 +14,8 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
 from koopalg.linalg.correlation import lagged_products, stretch_length
 
+_SMALLEST_MASS = 1e-302
+
 
 def series_moments(series: ArrayLike, order: int, unbiased: bool) -> Array:
     """Time averages of x[k + n] conj(x[k])."""
@@ -33,13 +35,17 @@ def series_moments(series: ArrayLike, order: int, unbiased: bool) -> Array:
         64 * min(length, stretch_length(order)), f"{order:,} moments", "Use a lower order."
     )
     moments, weight = np.zeros(order + 1, np.complex128), np.array([1 / length])
+    nonzero = False
     with progress(length, "samples") as advance, np.errstate(over="ignore", invalid="ignore"):
         for starts in slices(length, stretch_length(order)):
             stretch = as_double(samples[starts.start : starts.stop + order]).ravel()
             require_finite(stretch, "series", starts.start)
+            nonzero |= bool(stretch.any())
             moments += lagged_products(stretch[None], weight, starts.stop - starts.start, order)
             advance(starts.stop - starts.start)
-    return _checked(moments) * (length / (length - np.arange(order + 1)) if unbiased else 1)
+    return _checked(moments, nonzero) * (
+        length / (length - np.arange(order + 1)) if unbiased else 1
+    )
 
 
 def ensemble_moments(g: Dictionary, data: SnapshotData, order: int) -> Array:
@@ -47,17 +53,18 @@ def ensemble_moments(g: Dictionary, data: SnapshotData, order: int) -> Array:
     windows = data._windows(order + g.span)
     windows.require_some(f"Estimating moments up to order {order:,}")
     require_one_function(g, windows.sample())
-    moments = np.zeros(order + 1, np.complex128)
+    moments, nonzero = np.zeros(order + 1, np.complex128), False
     with progress(windows.count, "snapshots") as advance:
         for block in windows.blocks(piece_rows(windows.state_size)):
             values = as_double(g._checked(block.paths, 1, block.place))[..., 0]
             with np.errstate(over="ignore", invalid="ignore"):
                 moments += lagged_products(values, block.weights, block.width, order)
+            nonzero |= bool(values[block.weights > 0, : block.width].any())
             advance(len(values) * block.width)
-    return _checked(moments)
+    return _checked(moments, nonzero)
 
 
-def _checked(moments: Array) -> Array:
-    if not np.isfinite(moments).all():
+def _checked(moments: Array, nonzero: bool) -> Array:
+    if not np.isfinite(moments).all() or (nonzero and np.abs(moments).max() < _SMALLEST_MASS):
         raise KoopalgValueError("The squares of these values are beyond double precision. Rescale.")
     return np.append(moments[0].real, moments[1:])

@@ -10,7 +10,7 @@ from koopalg.linalg.panels import RESOLVED_PHASE
 from koopalg.linalg.szego import christoffel_sum, verblunsky_from_moments
 from koopalg.measures.angles import TURN, even_edges
 from koopalg.measures.densities import Density
-from koopalg.measures.positivity import TOLERANCE, require_positive, with_uniform
+from koopalg.measures.positivity import TOLERANCE, verblunsky_within, with_uniform
 
 _LARGEST_SHARE = 1e6
 
@@ -42,11 +42,11 @@ class Christoffel(Density):
             )
         if not moments.any():
             return cls(moments[1:], 0.0, 0.0)
-        require_positive(moments, "The Christoffel-Darboux kernel")
+        verblunsky_within(moments, share / 10, "The Christoffel-Darboux kernel", "regularization")
         return cls(verblunsky_from_moments(with_uniform(moments, share))[0], mass, share * mass)
 
     def atom_masses(self, angles: Array) -> Array:
-        """1/K_N − s/(N + 1), which only round-off could make negative."""
+        """1/K_N − s/(N + 1), which only error in the moments could make negative."""
         kernel = christoffel_sum(self.alphas, np.exp(1j * angles))
         masses: Array = (self.mass + self.added) / kernel - self.added / (len(self.alphas) + 1)
         return masses.clip(min=0)

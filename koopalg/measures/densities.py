@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from koopalg._support.arrays import EPSILON, require_real
-from koopalg._support.feedback import warn
+from koopalg._support.feedback import tracked, warn
 from koopalg._support.values import Array, lazy
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.panels import (
@@ -58,6 +58,10 @@ class Density(Part):
         """Panels that resolve ρ."""
         return self.interpolant.edges
 
+    def envelope(self, angles: Array) -> Array:
+        """The size of what is added up to give ρ, which sets its round-off."""
+        return np.asarray(np.abs(self.values(angles)))
+
     def cumulative(self, angles: Array) -> Array:
         """The mass of [−π, θ], for angles in [−π, π]."""
         return self.interpolant.antiderivative(angles)
@@ -75,7 +79,7 @@ class Density(Part):
         far, values = terms <= _SERIES_TERMS, np.empty(len(angles), np.complex128)
         series = Series(self.moments(int(terms[far].max(initial=0))))
         values[far] = series.caratheodory(angles[far], depths[far])
-        for j in np.flatnonzero(~far):
+        for j in tracked(np.flatnonzero(~far).tolist(), "points"):
             graded = depths[j] * 2.0 ** np.arange(math.log2(math.pi / depths[j]))
             offsets, weights = gauss_rule(circle_edges(self.edges - angles[j], graded, -graded))
             masses = weights.ravel() * self.interpolant(wrap(angles[j] + offsets.ravel()))
@@ -167,6 +171,10 @@ class Superposition(Density):
         """By linearity."""
         return self._sum(lambda term: term.values(angles))
 
+    def envelope(self, angles: Array) -> Array:
+        """The terms may cancel."""
+        return np.asarray(sum(abs(factor) * term.envelope(angles) for factor, term in self.terms))
+
     def first_edges(self) -> Array:
         """The edges of all the terms."""
         return circle_edges(*(term.edges for _, term in self.terms))
@@ -192,9 +200,11 @@ class Superposition(Density):
         return np.asarray(sum(factor * quantity(term) for factor, term in self.terms))
 
 
-def resolved(function: Callable[[Array], Array], edges: Array, name: str) -> Panels:
+def resolved(
+    function: Callable[[Array], Array], edges: Array, name: str, scale: float = 0.0
+) -> Panels:
     """An interpolant. One that falls short of round-off draws a warning, or is refused."""
-    panels = resolve(function, edges)
+    panels = resolve(function, edges, scale)
     cause = "It may be singular, noisy, or very oscillatory."
     if not panels.error < _REFUSED_ERROR:
         raise KoopalgValueError(

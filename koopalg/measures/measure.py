@@ -13,6 +13,7 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures.angles import (
+    TURN,
     AngleFunction,
     as_angle_list,
     at_angles,
@@ -31,6 +32,9 @@ if TYPE_CHECKING:
     from koopalg.measures.moments import Moments
 
 _SAME_MASS = 1e-8
+_SAME_ANGLE = 1e-13
+_ROUNDOFF = 1e-13
+_PROBES = np.linspace(-3.1, 3.13, 100)
 _DEEPEST = 100.0
 _NO_ATOMS = Atoms(np.empty(0), np.empty(0))
 
@@ -79,7 +83,8 @@ class SpectralMeasure(Value):
         """
         atoms, total = self._atoms or _NO_ATOMS, 0.0
         if (density := self._density) is not None:
-            modulus = resolved(lambda t: np.abs(density.values(t)), density.edges, "|density|")
+            name, scale = "The modulus of the density", self._rough_size(np.ones_like)
+            modulus = resolved(lambda t: np.abs(density.values(t)), density.edges, name, scale)
             total = modulus.integral.real
         groups = np.unique(atoms.angles, return_inverse=True)[1]
         return total + float(np.abs(np.bincount(groups, atoms.weights)).sum())
@@ -113,14 +118,18 @@ class SpectralMeasure(Value):
                 lambda t: call_on_vector(phi, t, "the function") * density.values(t),
                 circle_edges(density.edges, even_edges(FIRST_PANELS), cuts),
                 "phi times the density",
+                self._rough_size(phi),
             ).integral
         return total
 
     def cdf(self, angles: ArrayLike) -> Any:
-        """The mass of [−π, θ], for each angle θ. It is 0 below −π, and all the mass from π on."""
+        """The mass of [−π, θ], for each angle θ. It is 0 below −π, and all the mass from π on.
+
+        An atom within round-off of θ counts as being at θ.
+        """
 
         def cumulative(theta: Array) -> Array:
-            steps = (self._atoms or _NO_ATOMS).cumulative(theta)
+            steps = (self._atoms or _NO_ATOMS).cumulative(theta + _SAME_ANGLE)
             if self._density is None:
                 return steps
             values: Array = steps + self._density.cumulative(theta.clip(-math.pi, math.pi))
@@ -159,7 +168,7 @@ class SpectralMeasure(Value):
         difference = self - as_instance(other, SpectralMeasure, "other")
         gap = abs(self.mass - other.mass)
         # Two signed measures may both have masses that are only round-off.
-        if gap > _SAME_MASS * abs(self.mass) and gap > _SAME_MASS * self.total_variation:
+        if gap > _SAME_MASS * abs(self.mass) and gap > self._mass_roundoff:
             raise KoopalgValueError(
                 f"The Wasserstein distance needs equal masses, and these are {self.mass:.10g} and "
                 f"{other.mass:.10g}. Compare the measures' normalized() forms."
@@ -168,7 +177,7 @@ class SpectralMeasure(Value):
 
     def normalized(self) -> Self:
         """The multiple of mass 1."""
-        if self.mass == 0:
+        if abs(self.mass) <= self._mass_roundoff:
             raise KoopalgValueError("This measure has mass 0, so no multiple of it has mass 1.")
         return self / self.mass
 
@@ -207,6 +216,18 @@ class SpectralMeasure(Value):
     @property
     def _parts(self) -> list[Atoms | Density]:
         return [part for part in (self._atoms, self._density) if part is not None]
+
+    @property
+    def _mass_roundoff(self) -> float:
+        weights = (self._atoms or _NO_ATOMS).weights
+        return _ROUNDOFF * (float(np.abs(weights).sum()) + self._rough_size(np.ones_like))
+
+    def _rough_size(self, phi: AngleFunction) -> float:
+        """About ∫|φρ|, before any terms of ρ cancel."""
+        if self._density is None:
+            return 0.0
+        factors = np.abs(call_on_vector(phi, _PROBES, "the function"))
+        return TURN * float(np.mean(factors * self._density.envelope(_PROBES)))
 
     @classmethod
     def _from_parts(cls, atoms: Atoms | None, density: Density | None) -> Self:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import as_count, as_instance, as_real
+from koopalg._support.arguments import as_count, as_instance, as_positive, as_real
 from koopalg._support.arrays import as_numeric, finite_copy, roundoff
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
@@ -19,6 +19,7 @@ from koopalg.measures.christoffel import Christoffel
 from koopalg.measures.densities import Series
 from koopalg.measures.filters import Filter, as_filter
 from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
+from koopalg.measures.positivity import TOLERANCE
 
 _GRID_ANGLES_PER_MOMENT = 8
 
@@ -47,6 +48,7 @@ class Moments(Value):
     """
 
     values: Array
+    _precision: float
 
     def __init__(self, values: ArrayLike) -> None:
         precision = roundoff(as_numeric(values, "values"))
@@ -59,7 +61,7 @@ class Moments(Value):
                 "Give c_0 to c_N, without the negative orders."
             )
         c[0] = c[0].real
-        self.__attrs_init__(c)
+        self.__attrs_init__(c, precision)
 
     @classmethod
     def from_series(cls, series: ArrayLike, order: int, *, unbiased: bool = False) -> Self:
@@ -116,14 +118,21 @@ class Moments(Value):
         rule = rules.interpolatory_rule(self.values, as_angle_list(angles, "angles"))
         return AtomicMeasure._from_parts(rule, None)
 
-    def gauss_szego(self, node: float | None = None) -> AtomicMeasure:
+    def gauss_szego(
+        self, node: float | None = None, *, tolerance: float | None = None
+    ) -> AtomicMeasure:
         """A rule of N + 1 nodes and positive weights that has these moments. It takes O(N³).
 
         There is one such rule through each angle, and `node` chooses that angle. A measure of at
         most N atoms is recovered instead, since no other has its moments.
+
+        `tolerance` is the error allowed in the moments, relative to c_0. The default is 1e-10, or
+        more for float32 values. Raise it for moments that were rounded or estimated.
         """
         angle = None if node is None else as_real(node, "node")
-        return AtomicMeasure._from_parts(rules.gauss_szego_rule(self.values, angle), None)
+        default = max(TOLERANCE, len(self) * self._precision)
+        slack = default if tolerance is None else as_positive(tolerance, "tolerance")
+        return AtomicMeasure._from_parts(rules.gauss_szego_rule(self.values, angle, slack), None)
 
     def nonnegative(self, angles: ArrayLike | None = None) -> AtomicMeasure:
         """The non-negative weights on a grid that come nearest to these moments.

@@ -15,28 +15,22 @@ def with_uniform(moments: Array, share: float) -> Array:
     return np.append(moments[0] * (1 + share), moments[1:])
 
 
-def require_positive(moments: Array, purpose: str) -> None:
-    """Refuse moments that no positive measure has, even to round-off."""
-    _definite(moments, [TOLERANCE], purpose)
+def verblunsky_within(moments: Array, tolerance: float, purpose: str, option: str) -> Array:
+    """The coefficients after adding the least uniform measure that makes the matrix definite.
 
-
-def verblunsky_within_tolerance(moments: Array, purpose: str) -> Array:
-    """The coefficients after adding the least uniform measure that makes the matrix definite."""
-    return _definite(moments, [TOLERANCE / 10**k for k in (4, 3, 2, 1, 0)], purpose)
-
-
-def _definite(moments: Array, shares: list[float], purpose: str) -> Array:
+    Moments that need a share above the tolerance are refused, naming the option that raises it.
+    """
     order = 0
     if moments[0].real > 0:
-        for share in shares:
+        for share in tolerance * np.logspace(-4, 0, 5):
             alphas, definite = verblunsky_from_moments(with_uniform(moments, share))
             if definite:
                 return alphas
             order = len(alphas)
-    cause = f"the Toeplitz matrix of c_0 to c_{order} has a negative eigenvalue"
+    cause = f"the Toeplitz matrix of c_0 to c_{order} has an eigenvalue below -{tolerance:.1g} c_0"
     raise KoopalgValueError(
         f"{purpose} needs the moments of a positive measure, and these are not: "
-        f"{cause if order else f'c_0 is {moments[0].real:g}'}. Sampling error can cause this, "
-        "though never in Moments.from_series with its default scaling. Use more data or fewer "
-        "moments, or nonnegative(), which finds the nearest positive measure on a grid."
+        f"{cause if order else f'c_0 is {moments[0].real:g}'}. If rounding or sampling error is "
+        f"the cause, raise {option}. Or use nonnegative(), which finds the nearest positive "
+        "measure on a grid."
     )

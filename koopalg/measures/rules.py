@@ -2,9 +2,11 @@
 
 import cmath
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.feedback import warn
@@ -15,7 +17,7 @@ from koopalg.linalg.szego import closing_coefficient, cmv_matrix, verblunsky_fro
 from koopalg.linalg.unitary import unitary_eigenpairs
 from koopalg.measures.angles import TURN, wrap
 from koopalg.measures.parts import Atoms
-from koopalg.measures.positivity import TOLERANCE, require_positive, verblunsky_within_tolerance
+from koopalg.measures.positivity import TOLERANCE, verblunsky_within
 
 _LARGEST_MISMATCH = 1e-8
 _NEWTON_STEPS = 4
@@ -70,23 +72,35 @@ def nonnegative_rule(moments: Array, angles: Array) -> Atoms:
     return rule
 
 
-def gauss_szego_rule(moments: Array, node: float | None) -> Atoms:
+def gauss_szego_rule(moments: Array, node: float | None, tolerance: float) -> Atoms:
     """N + 1 nodes with positive weights, or the measure itself if it has fewer atoms."""
     if not moments.any():
         return Atoms(np.empty(0), np.empty(0))
-    require_positive(moments, "A Gauss-Szego rule")
+    alphas = verblunsky_within(moments, tolerance, "A Gauss-Szego rule", "tolerance")
     count, mass = len(moments), moments[0].real
     require_memory(160 * count**2, f"A rule of {count:,} nodes", "Use fewer moments.")
-    alphas, definite = verblunsky_from_moments(moments, noise=16 * EPSILON)
+    noise = 16 * EPSILON + max(0, tolerance - TOLERANCE) / count
+    exact, definite = verblunsky_from_moments(moments, noise)
     if not definite:
-        closed = np.append(alphas[:-1], cmath.exp(1j * cmath.phase(alphas[-1])))
-        rule = _polished(_eigenvalue_rule(closed, mass), moments)
-        if np.all(rule.weights > 0) and _mismatch(rule, moments) <= TOLERANCE * mass:
-            return _sorted(rule)
-        # Singular to round-off without being a few atoms, as when the support has a gap.
-        alphas = verblunsky_within_tolerance(moments, "A Gauss-Szego rule")
+        for guess in _few_atoms(exact, moments):
+            rule = _polished(guess, moments)
+            if np.all(rule.weights > 0) and _mismatch(rule, moments) <= tolerance * mass:
+                return _sorted(rule)
+    alphas = exact if definite else alphas
     closing = 1.0 if node is None else closing_coefficient(alphas, cmath.exp(1j * node))
     return _sorted(_eigenvalue_rule(np.append(alphas, closing), mass))
+
+
+def _few_atoms(alphas: Array, moments: Array) -> Iterator[Atoms]:
+    """Guesses at the atoms of a measure whose recursion ended early, the cheaper first."""
+    closed = np.append(alphas[:-1], cmath.exp(1j * cmath.phase(alphas[-1])))
+    yield _eigenvalue_rule(closed, moments[0].real)
+    # Close atoms end it too soon, but still span the range of the whole Toeplitz matrix.
+    values, vectors = np.linalg.eigh(scipy.linalg.toeplitz(moments / moments[0].real))
+    signal = vectors[:, values > max(16 * EPSILON * values[-1], -4 * values[0])]
+    angles = wrap(np.angle(np.linalg.eigvals(np.linalg.lstsq(signal[:-1], signal[1:])[0])))
+    waves = _real_rows(_waves(angles, len(moments)))
+    yield Atoms(angles, np.linalg.lstsq(waves, _real_rows(moments))[0])
 
 
 def _eigenvalue_rule(alphas: Array, mass: float) -> Atoms:
@@ -95,7 +109,7 @@ def _eigenvalue_rule(alphas: Array, mass: float) -> Atoms:
 
 
 def _polished(rule: Atoms, moments: Array) -> Atoms:
-    """Refine n atoms, which came from the first n moments, by Gauss–Newton on all of them."""
+    """Refine the atoms by Gauss–Newton steps on all the moments."""
     orders, count = np.arange(len(moments))[:, None], len(rule.angles)
     for _ in range(_NEWTON_STEPS):
         waves, mass = _waves(rule.angles, len(moments)), moments[0].real

@@ -12,7 +12,7 @@ from koopalg.measures.densities import Density, Series, Superposition
 from koopalg.measures.kernels import RationalKernel, SmoothingKernel
 from koopalg.measures.parts import Atoms, Part
 
-_LONGEST_SERIES = 2**15
+_LONGEST_SERIES = 2**17
 _TERMS_PER_POLE = 16
 """About how many terms of a series cost as much as one pole at one atom."""
 

@@ -5,6 +5,7 @@ from koopalg.systems.discontinuous import discontinuous_measure
 from koopalg.systems.duffing import Duffing
 from koopalg.systems.lorenz import Lorenz
 from koopalg.systems.pendulum import Pendulum
+from koopalg.systems.poiseuille import Poiseuille
 from koopalg.systems.rossler import Rossler
 from koopalg.systems.rotation import Rotation
 from koopalg.systems.shift import Shift
@@ -14,6 +15,7 @@ __all__ = [
     "Duffing",
     "Lorenz",
     "Pendulum",
+    "Poiseuille",
     "Rossler",
     "Rotation",
     "Shift",

@@ -8,7 +8,7 @@ from tests.oracles import allocates_less_than, assert_close
 
 def test_a_series_is_scalar_states_with_weights_one_over_m():
     data = SnapshotData.from_trajectory([1, 2, 4, 8], dt=0.5)
-    assert (len(data), data.dt, data.state_shape) == (3, 0.5, (1,))
+    assert (len(data), data.dt, data.state_shape) == (3, 0.5, ())
     assert_close(data.x, [[1], [2], [4]])
     assert_close(data.y, [[2], [4], [8]])
     assert_close(data.quadrature.weights, [1 / 3] * 3)

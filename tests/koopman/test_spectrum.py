@@ -63,7 +63,9 @@ class TestTooFewSnapshots:
 
     @pytest.fixture
     def spectrum(self, K):
-        with pytest.warns(ka.KoopalgWarning, match="more data.*smaller rank.*validate.*kernel"):
+        with pytest.warns(
+            ka.KoopalgWarning, match="more data.*smaller rank.*validate.*KernelOperator"
+        ):
             return K.spectrum()
 
     def test_nothing_is_verified(self, spectrum):

@@ -93,12 +93,32 @@ def test_dissipative_or_growing_data_draws_a_warning(rate):
             use()
 
 
+def test_dissipation_is_found_among_noise_and_in_a_saddle(rng):
+    k, x = np.arange(5000), rng.standard_normal((500, 2))
+    ringdown = 0.97**k * np.cos(0.7 * k) + 1e-6 * rng.standard_normal(5000)
+    for U in (
+        unitary(ka.Delays(100), ka.SnapshotData.from_trajectory(ringdown)),
+        unitary(ka.Coordinates(), ka.SnapshotData(x, x * [1.2, 1 / 1.2])),
+    ):
+        with pytest.warns(ka.KoopalgWarning, match="not measure-preserving"):
+            U.spectrum()
+
+
+def test_the_distribution_does_not_split_a_repeated_eigenvalue():
+    rotation = ka.systems.Rotation(np.pi / 2)
+    xi = unitary(rotation.dictionary(3), rotation.snapshots()).spectral_measure(
+        lambda x: np.exp(-1j * x)
+    )
+    assert_close(xi.cdf([-np.pi / 2 - 1e-12, -np.pi / 2]), [0, 1])
+
+
 def test_sampling_error_is_not_taken_for_dissipation(rng):
     cat, states = ka.systems.CatMap(), rng.uniform(size=(3000, 2))
     pairs = unitary(ka.Fourier(2, period=1), ka.SnapshotData(states, cat.step(states)))
     noise = unitary(ka.Delays(50), ka.SnapshotData.from_trajectory(rng.standard_normal(1000)))
-    for U in (pairs, noise):
-        assert 0.01 < U.isometry_defect < 0.25
+    turned = unitary(ka.Fourier(40, period=1), ka.SnapshotData(states[:, 0], states[:, 0] + 0.3))
+    for U in (pairs, noise, turned):
+        assert U.isometry_defect > 0.01
         assert len(U.spectrum()) == U.space.dimension
 
 

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -80,7 +82,17 @@ def test_a_singular_density_reports_its_error_or_is_refused():
     with pytest.warns(ka.KoopalgWarning, match="relative error of only about"):
         assert_close(ka.DensityMeasure(lambda t: abs(t) ** -0.5, 0).mass, 4 * np.pi**0.5, 1e-6)
     with pytest.raises(ka.KoopalgError, match="cannot be integrated"):
-        ka.DensityMeasure(lambda t: 1 / abs(t), 0).cdf(1)
+        ka.DensityMeasure(lambda t: abs(t) ** -0.9, 0).cdf(1)
+
+
+def test_a_difference_that_is_round_off_integrates_to_round_off():
+    xi = ka.Moments([1.25, 0.5j]).fourier()
+    difference = xi.smooth(ka.RationalKernel(6, 0.01)) - xi
+    assert difference.total_variation + abs(difference.integrate(np.sin)) < 1e-11
+
+
+def test_functions_of_one_number_will_do():
+    assert_close(ka.DensityMeasure(lambda t: 1 if t > 0 else 0, 0).integrate(math.sin), 2.0)
 
 
 @given(strategies.atomic_measures(), strategies.atomic_measures())
@@ -127,7 +139,7 @@ ONE = ka.AtomicMeasure([1], [1])
         (lambda: ONE.integrate(lambda t: [1, 2]), r"returned shape \(2,\)"),
         (lambda: ONE.moments(10**13), "would need"),
         (lambda: ONE.smooth(ka.Filter.hat()), r"kernel\(degree\)"),
-        (lambda: (0 * ONE).normalized(), "mass 0"),
+        (lambda: ka.AtomicMeasure([0, 1, 2], [0.1, 0.2, -0.3]).normalized(), "mass 0"),
         (lambda: 1j * ONE, "must be real"),
         (lambda: ONE + 1, "SpectralMeasure"),
         (lambda: ka.AtomicMeasure([1, 2], [1]), "one number for each angle"),

@@ -50,6 +50,23 @@ def test_gauss_szego_recovers_a_measure_with_fewer_atoms_than_nodes(xi, spare):
     assert_close([rule.angles, rule.weights], [xi.angles[order], xi.weights[order]], 1e-7)
 
 
+def test_gauss_szego_recovers_atoms_that_are_close_or_many(rng):
+    for angles, order in ((0.1 * np.arange(8), 40), (np.sort(rng.uniform(-3, 3, 30)), 200)):
+        rule = ka.AtomicMeasure(angles, np.ones(len(angles))).moments(order).gauss_szego()
+        assert_close(rule.angles, angles, 1e-7)
+
+
+def test_rounded_and_estimated_moments_are_usable():
+    angles = [-2, 0.3, 1]
+    values = ka.AtomicMeasure(angles, [1, 2, 3]).moments(20).values
+    assert_close(ka.Moments(values.astype(np.complex64)).gauss_szego().angles, angles, 1e-6)
+    with pytest.raises(ka.KoopalgError, match="raise tolerance"):
+        ka.Moments(values.round(6)).gauss_szego()
+    assert_close(ka.Moments(values.round(6)).gauss_szego(tolerance=1e-5).angles, angles, 1e-6)
+    data = ka.SnapshotData.from_trajectory(np.cos(0.7 * np.arange(2000)))
+    assert_close(ka.Moments.from_data(lambda x: x, data, 50).atom_mass([0.7, 2]), [0.25, 0], 1e-2)
+
+
 @pytest.mark.parametrize("order", [10, 30, 300])
 def test_gauss_szego_survives_a_gap_in_the_support(order):
     k = np.arange(order + 1)

@@ -79,6 +79,7 @@ PAIRS = ka.SnapshotData(np.ones((5, 2)), np.ones((5, 2)))
         (lambda: ka.Moments.from_series(np.ones((9, 2)), 2), "Choose a column"),
         (lambda: ka.Moments.from_series([*[1] * 40_000, np.inf], 1), "row 40000"),
         (lambda: ka.Moments.from_series([1e200, 1e200], 1), "beyond double precision"),
+        (lambda: ka.Moments.from_series([1e-170, 0], 1), "beyond double precision"),
         (lambda: ka.Moments.from_data(lambda x: x[:, 0], PAIRS, 2), "3 consecutive samples"),
         (lambda: ka.Moments.from_data(lambda x: x, PAIRS, 1), "one value at each state"),
         (lambda: ka.Moments.from_data(np.sin, [1, 2, 3], 1), "from_series"),

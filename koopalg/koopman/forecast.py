@@ -1,0 +1,102 @@
+"""Forecasts of an observable, with the iterated bound on their error."""
+
+import attrs
+import numpy as np
+
+from koopalg._support.arguments import as_count, as_threshold
+from koopalg._support.memory import require_memory
+from koopalg._support.text import counted
+from koopalg._support.values import Array, Value, lazy
+from koopalg.algebra import Observable, ObservableSpace
+from koopalg.algebra.projection import as_target, distance
+from koopalg.algebra.space import ObservableLike
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.compression import Compression
+from koopalg.linalg.products import column_norms, multiply
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Forecast(Value):
+    """Approximations g_n of 𝒦ⁿg, with ‖𝒦ⁿg − g_n‖ ≤ b_n, for n from 0 to the number of steps.
+
+    b_0 is the distance of g from the space. Each step multiplies the error by at most ‖𝒦‖, and adds
+    the part of 𝒦g_n that leaves the space. Norms are those of the data's quadrature.
+
+    Attributes
+    ----------
+    bounds
+        The b_n.
+    operator_norm
+        The value of ‖𝒦‖ that was used.
+    estimated
+        Whether that came from the data. It may then be too low, and so may the bounds.
+    dt
+        The time that one step takes.
+    """
+
+    bounds: Array
+    operator_norm: float
+    estimated: bool
+    dt: float
+    _space: ObservableSpace
+    _coordinates: Array
+
+    @lazy
+    def observables(self) -> tuple[Observable, ...]:
+        """The g_n. Call one on a state to get the forecast of g from that state."""
+        return tuple(Observable(self._space, vector) for vector in self._coordinates)
+
+    @property
+    def norms(self) -> Array:
+        """The ‖g_n‖, against which to judge the bounds."""
+        return column_norms(self._coordinates.T)
+
+    def __repr__(self) -> str:
+        kind = "error estimates" if self.estimated else "error bounds"
+        steps, first, last = len(self.bounds) - 1, self.bounds[0], self.bounds[-1]
+        return f"<Forecast: {counted(steps, 'step')}, {kind} from {first:.3g} to {last:.3g}>"
+
+
+def forecast(
+    space: ObservableSpace,
+    compression: Compression,
+    dt: float,
+    g: ObservableLike,
+    steps: int,
+    operator_norm: float | None,
+) -> Forecast:
+    """b_{n+1} = ‖𝒦‖b_n + ‖ECⁿw‖."""
+    count = as_count(steps, "steps", 0)
+    if operator_norm is None:
+        norm = float(compression.stretches()[-1])
+    else:
+        norm = as_threshold(operator_norm, "operator_norm")
+    member, bounds = space._member(g, "forecast this observable"), [0.0]
+    if not isinstance(g, Observable):
+        sampling = space._sampling("Projecting")
+        bounds = [distance(sampling, member.coefficients, as_target(g, sampling))]
+    coordinates = orbit(compression.inside, member.coordinates, count)
+    for leak in column_norms(multiply(compression.outside, coordinates.T))[:-1].tolist():
+        bounds.append((norm * bounds[-1] if bounds[-1] else 0.0) + leak)
+    return Forecast(np.array(bounds), norm, operator_norm is None, dt, space, coordinates)
+
+
+def orbit(matrix: Array, start: Array, steps: int) -> Array:
+    """The rows start, matrix·start, …, matrix^steps·start."""
+    require_memory(32 * len(start) * steps, f"{steps:,} steps", "Ask for fewer.")
+    vectors = np.empty((steps + 1, len(start)), np.result_type(matrix, start))
+    vectors[0] = start
+    with np.errstate(over="ignore", invalid="ignore"):
+        for n in range(steps):
+            vectors[n + 1] = multiply(matrix, vectors[n])
+    return require_bounded(vectors, first_step=0)
+
+
+def require_bounded(rows: Array, first_step: int) -> Array:
+    """The rows of a forecast, if none has overflowed."""
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        raise KoopalgValueError(
+            f"The forecast overflows at step {first_step + int(np.argmin(finite)):,}, because an "
+            "eigenvalue lies outside the unit circle. Ask for fewer steps."
+        )
+    return rows

@@ -1,0 +1,173 @@
+"""Kernel ResDMD: spectra and residuals when snapshots are fewer than coordinates."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from koopalg._support.arguments import as_count, as_instance
+from koopalg._support.arrays import EPSILON
+from koopalg._support.feedback import warn
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array, Value, lazy
+from koopalg.data import SnapshotData
+from koopalg.data.state_matrix import StateMatrix
+from koopalg.dictionaries.dictionary import Dictionary, Pointwise
+from koopalg.errors import KoopalgValueError
+from koopalg.koopman.eigenbasis import RitzEigenbasis
+from koopalg.koopman.pseudospectrum import HasPseudospectrum
+from koopalg.koopman.reproducing_kernel import KernelFunction, ReproducingKernel
+from koopalg.koopman.spectrum import NOTED_MISFIT, Spectrum
+from koopalg.linalg.compression import Compression
+from koopalg.linalg.rayleigh_ritz import rayleigh_ritz
+
+_KERNEL_ROUNDOFF = 1e-6
+
+
+@attrs.frozen(slots=False, eq=False, repr=False, init=False)
+class KernelOperator(Value, HasPseudospectrum):
+    """The Koopman operator on the span of a kernel's sections k(·, x_m): kernel ResDMD.
+
+    Its residuals and pseudospectra are those of the adjoint 𝒦* in the kernel's own Hilbert space,
+    not those of 𝒦 in L². They do not vanish when there are as many functions as snapshots, and they
+    depend on the kernel. For L² residuals, ``validate`` the spectrum on other data, or give
+    `dictionary` to a `GalerkinOperator`.
+
+    For M snapshots of d coordinates, the first result takes O(M²d + M³) time and O(M²) memory.
+    A kernel matrix holds squares, so residuals below about 1e-7 are lost in round-off.
+
+    Parameters
+    ----------
+    kernel
+        A `ReproducingKernel`, or a function that maps (m, d) and (n, d) states to (m, n) values.
+    data
+        The snapshots.
+    rank
+        The most functions to keep. Those that are round-off are always dropped.
+
+    Examples
+    --------
+    >>> data = SnapshotData.from_trajectory(0.5 ** np.arange(8))
+    >>> K = KernelOperator(ReproducingKernel.polynomial(2), data)
+    >>> np.sort(K.spectrum().verified(1e-5).eigenvalues.real).round(6)
+    array([0.25, 0.5 , 1.  ])
+    """
+
+    data: SnapshotData
+    _given: ReproducingKernel
+    _rank: int | None
+
+    def __init__(
+        self,
+        kernel: ReproducingKernel | KernelFunction,
+        data: SnapshotData,
+        *,
+        rank: int | None = None,
+    ) -> None:
+        given = kernel if isinstance(kernel, ReproducingKernel) else ReproducingKernel(kernel)
+        as_instance(data, SnapshotData, "data", "Use SnapshotData.from_trajectory.")
+        self.__attrs_init__(data, given, None if rank is None else as_count(rank, "rank"))
+        require_memory(
+            80 * self._states.count**2,
+            f"The kernel matrix of {self._states.count:,} states",
+            "Build the kernel's dictionary on a part of the data, and give the rest to a "
+            "GalerkinOperator.",
+        )
+
+    @property
+    def dt(self) -> float:
+        """The time that one step takes."""
+        return self.data.dt
+
+    @lazy
+    def kernel(self) -> ReproducingKernel:
+        """The kernel, with the scale that is in use."""
+        if not self._given._is_euclidean:
+            return self._given
+        return self._given._scaled_to(self._states.frame[self._states.before])
+
+    @property
+    def rank(self) -> int:
+        """The number of functions that are kept."""
+        return len(self._evidence(warned=False).inside)
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """The leading functions, which are orthonormal in the kernel's Hilbert space."""
+        return self._basis.features
+
+    def spectrum(self) -> Spectrum:
+        """The eigenvalues of 𝒦, each with the residual of 𝒦* at its conjugate, best first."""
+        eigenvalues, residuals, _, _ = self._basis.eigenpairs
+        self._evidence()
+        return Spectrum._of(eigenvalues, residuals, self.dt, self._basis)
+
+    def __repr__(self) -> str:
+        return f"<KernelOperator: {self._given!r} on {self.data!r}>"
+
+    @lazy
+    def _states(self) -> StateMatrix:
+        return StateMatrix(self.data._pairs)
+
+    @lazy
+    def _basis(self) -> RitzEigenbasis:
+        # This is DMD of the features, so no residual is a difference of squares.
+        features, before = _features(self._gram_matrix(), self.kernel), self._states.before
+        roots = np.sqrt(self.data.weights / self.data.weights.max())
+        X, Y = features[:, before] * roots, features[:, before + 1] * roots
+        ritz = rayleigh_ritz(X, Y, self._rank, math.sqrt(max(len(before), 16) * EPSILON))
+        coefficients = np.zeros((self._states.count, ritz.preimages.shape[1]), X.dtype)
+        coefficients[before] = roots[:, None] * ritz.preimages.conj()
+        return RitzEigenbasis(ritz, self.data, _Sections(self.kernel, self._states, coefficients))
+
+    def _gram_matrix(self) -> Array:
+        if self.kernel._is_euclidean:
+            return self.kernel(self._states.frame, self._states.frame)
+        return np.vstack([_against(self.kernel, x, self._states) for x in self._states.rows()])
+
+    def _evidence(self, warned: bool = True) -> Compression:
+        if warned and (doubt := self._basis.doubt(NOTED_MISFIT)):
+            warn(doubt)
+        return self._basis.ritz.compression
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class _Sections(Pointwise):
+    kernel: ReproducingKernel
+    states: StateMatrix
+    coefficients: Array
+
+    def __repr__(self) -> str:
+        return f"<{self.coefficients.shape[1]:,} functions of {self.kernel!r}>"
+
+    def _size(self, sample: Array) -> int:
+        if sample.shape[1] != (size := self.states.pairs.state_size):
+            raise KoopalgValueError(
+                f"{self!r} take states of {size:,} coordinates, not {sample.shape[1]:,}."
+            )
+        return int(self.coefficients.shape[1])
+
+    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
+        return [f"k{j}" for j in range(self._size(sample))]
+
+    def _values(self, states: Array) -> Array:
+        values: Array = _against(self.kernel, states, self.states) @ self.coefficients
+        return values
+
+
+def _against(kernel: ReproducingKernel, x: Array, states: StateMatrix) -> Array:
+    return np.hstack([kernel(x, block) for block in states.rows()])
+
+
+def _features(gram: Array, kernel: ReproducingKernel) -> Array:
+    """A column for each state, with these inner products."""
+    values, vectors = np.linalg.eigh(gram)
+    slack = _KERNEL_ROUNDOFF * np.abs(values).max()
+    if np.abs(gram - gram.conj().T).max() > slack or values[0] < -slack or not slack:
+        raise KoopalgValueError(
+            f"{kernel!r} is not a reproducing kernel: its matrix on the data must be Hermitian, "
+            "positive semidefinite and not zero."
+        )
+    features: Array = (vectors * np.sqrt(values.clip(min=0))).T[values > 0]
+    return features

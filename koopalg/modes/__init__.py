@@ -1,0 +1,6 @@
+"""Modes of a field: DMD with its amplitudes, and Laplace averages."""
+
+from koopalg.modes.dynamic_modes import DynamicModes, dmd
+from koopalg.modes.laplace import laplace_average, laplace_projection
+
+__all__ = ["DynamicModes", "dmd", "laplace_average", "laplace_projection"]

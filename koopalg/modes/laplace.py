@@ -1,0 +1,181 @@
+"""Generalised Laplace analysis: spectral projections as averages along an orbit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from koopalg._support.arguments import Scalar, as_count, as_instance, as_scalar
+from koopalg._support.arrays import EPSILON, as_numeric, finite_copy
+from koopalg._support.feedback import progress, warn
+from koopalg._support.memory import require_memory
+from koopalg._support.values import Array
+from koopalg.algebra import Observable, Operator
+from koopalg.algebra.space import ObservableLike
+from koopalg.data import SnapshotData
+from koopalg.data.ensemble import Ensemble
+from koopalg.errors import KoopalgValueError
+from koopalg.linalg.blocks import boxes, piece_rows, slices
+from koopalg.linalg.products import multiply
+
+_LARGEST_EXPONENT = 700.0
+_WARNED_ROUNDOFF = 1e-6
+_REFUSED_ROUNDOFF = 1e-2
+_FEWEST_TIMES = 256
+
+
+def laplace_average(
+    series: ArrayLike | SnapshotData, z: ArrayLike, *, deflate: ArrayLike = ()
+) -> Any:
+    """(1/n) Σ z⁻ᵏ series[k] over k = 1, …, n, where n is one less than the length.
+
+    If no point of the spectrum is larger than z in modulus, this tends to the Koopman mode at z,
+    times the eigenfunction's value at the first state. It needs no spectral gap, and other atoms
+    fade like 1/n. The series is read once, in blocks, for all the z together.
+
+    Parameters
+    ----------
+    series
+        Of shape (T,), (T, d) or (T, *field_shape), or the `SnapshotData` of one trajectory.
+    z
+        One point or an array of them. The result has the shape of z, followed by that of a state.
+    deflate
+        Eigenvalues larger than z, which are first filtered out. Each takes one off n. Round-off
+        along them still grows, so this suits short series only, and says when it does not.
+
+    Examples
+    --------
+    >>> k = np.arange(1001)
+    >>> series = 3 * np.exp(0.7j * k) + np.cos(2.0 * k)
+    >>> abs(laplace_average(series, np.exp([0.7j, 2j, 1j]))).round(1)
+    array([3. , 0.5, 0. ])
+    """
+    trajectory, shape = _one_trajectory(series)
+    points, others = finite_copy(z, "z"), finite_copy(deflate, "deflate").ravel()
+    flat, size = points.ravel().astype(np.complex128), math.prod(shape)
+    if (n := trajectory.length - 1 - len(others)) < 1:
+        raise KoopalgValueError(f"The series needs at least {len(others) + 2} samples.")
+    taps = _deflation(flat, others, n, trajectory.precision)
+    if -n * math.log(np.abs(flat).min(initial=1)) > _LARGEST_EXPONENT:
+        raise KoopalgValueError(
+            f"With |z| = {np.abs(flat).min():g}, the factor z^-{n} is beyond double precision. "
+            "Use a shorter series."
+        )
+    require_memory(16 * len(flat) * size, f"{len(flat):,} averages", "Ask for fewer at a time.")
+    averages = np.zeros((len(flat), size), np.complex128)
+    stretch = max(_FEWEST_TIMES, min(piece_rows(size), piece_rows(2 * len(flat) + 1)))
+    with progress(trajectory.length * size, "values") as advance, np.errstate(all="ignore"):
+        for times in slices(trajectory.length, stretch) if len(flat) else ():
+            k = np.arange(times.start, times.stop)[:, None]
+            weights = sum(
+                np.where((k > lag) & (k <= n + lag), tap * flat ** (lag - k) / n, 0)
+                for lag, tap in enumerate(taps)
+            )
+            for place, box in boxes(trajectory.state_shape, piece_rows(len(k))):
+                block = trajectory.read(times=times, coordinates=box)[0]
+                averages[:, place] += multiply(block.T, np.asarray(weights)).T
+                advance(block.size)
+    if not np.isfinite(averages).all():
+        raise _diverges()
+    return averages.reshape((*points.shape, *shape))[()]
+
+
+def laplace_projection(
+    A: Operator,
+    g: ObservableLike,
+    z: Scalar,
+    steps: int,
+    *,
+    deflate: ArrayLike = (),
+    shift: Scalar | None = None,
+) -> Observable:
+    """(1/n) Σ z⁻ᵏAᵏg over k = 1, …, n, which tends to the component of g with eigenvalue z.
+
+    That holds if A is diagonalisable and has no larger eigenvalue, with an error of O(1/n). On a
+    Jordan block it diverges. Only applications of A are used.
+
+    Parameters
+    ----------
+    A
+        Any operator on a space.
+    g
+        An observable of that space, or whatever ``space.project`` takes.
+    z
+        The eigenvalue.
+    steps
+        n.
+    deflate
+        Larger eigenvalues to filter out first, as in `laplace_average`.
+    shift
+        A point that is nearer to z than to any other eigenvalue. The average is then taken for
+        (A − shift)⁻¹, of which z is the largest. This is stable where deflation is not.
+
+    Examples
+    --------
+    >>> from koopalg import GalerkinOperator, Monomials, Quadrature
+    >>> data = SnapshotData.from_map(lambda x: x / 2, Quadrature.gauss_legendre(4))
+    >>> K = GalerkinOperator(Monomials(2), data)
+    >>> part = laplace_projection(K, lambda x: 1 + 3 * x + x**2, 0.5, 1000, shift=0.51)
+    >>> abs(part.coefficients).round(3)
+    array([0., 3., 0.])
+    """
+    as_instance(A, Operator, "A", "For a series, use laplace_average.")._require_square("iterate")
+    vector, n = A.domain._member(g, "average this observable").coordinates, as_count(steps, "steps")
+    point, others = as_scalar(z, "z"), finite_copy(deflate, "deflate").ravel()
+    if shift is not None:
+        if (sigma := as_scalar(shift, "shift")) == point or sigma in others:
+            raise KoopalgValueError("shift must be near the eigenvalue, and not equal to one.")
+        A, point, others = A.resolvent(sigma), 1 / (point - sigma), 1 / (others - sigma)
+    _deflation(np.array([point]), others, n, EPSILON)
+    for other in others:
+        vector = (A.matvec(vector) - other * vector) / (point - other)
+    total = np.zeros_like(vector)
+    for _ in range(n):
+        with np.errstate(over="ignore", invalid="ignore"):
+            vector = A.matvec(vector) / point
+            total = total + vector / n
+        if not np.abs(vector).max() < 1e280:
+            raise _diverges()
+    return Observable(A.domain, total)
+
+
+def _deflation(points: Array, others: Array, n: int, precision: float) -> Array:
+    """The taps of Π(S − λ)/(z − λ) for the shift S: a row for each lag, and a column for each z."""
+    if not points.all():
+        raise KoopalgValueError("z must not be 0, since the average divides by its powers.")
+    gains = np.prod(points[:, None] - others, axis=1)
+    if not gains.all():
+        raise KoopalgValueError("z is among the eigenvalues to deflate. Leave it out of them.")
+    if len(others) and len(points):
+        growth = n * math.log(max(1, np.abs(others).max() / np.abs(points).min()))
+        error = precision * math.exp(min(growth, _LARGEST_EXPONENT)) / n
+        advice = (
+            f"Over {n:,} steps, round-off along the deflated eigenvalues grows to {error:.0e} "
+            "of their size. Use fewer steps, or laplace_projection with a shift."
+        )
+        if error > _REFUSED_ROUNDOFF:
+            raise KoopalgValueError(advice)
+        if error > _WARNED_ROUNDOFF:
+            warn(advice)
+    return np.outer(polynomial.polyfromroots(others), 1 / gains)
+
+
+def _one_trajectory(series: ArrayLike | SnapshotData) -> tuple[Ensemble, tuple[int, ...]]:
+    if not isinstance(series, SnapshotData):
+        series = SnapshotData.from_trajectory(as_numeric(series, "series"))
+    first, *others = series._ensembles
+    if others or first.members > 1:
+        raise KoopalgValueError(
+            "A Laplace average runs along one trajectory, and this data has several. Each has its "
+            "own phase, so average them one by one."
+        )
+    return first, series.state_shape
+
+
+def _diverges() -> KoopalgValueError:
+    return KoopalgValueError(
+        "The average overflows: part of the spectrum is larger than z in modulus. Deflate it, or "
+        "use laplace_projection with a shift."
+    )
