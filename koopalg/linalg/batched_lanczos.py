@@ -5,8 +5,8 @@ the eigenvectors of L, a step needs only C and C*.
 
 The residual of a Ritz vector, taken in double, is an upper bound however roughly the vector was
 computed. For the lower bound, the Lanczos polynomials p_j bound the start vector's weight on the
-eigenvalues below any μ by 1/Σp_j(μ)². A random start almost never has less than 0.001/N on the
-lowest eigenvector, so a point is finished once that bound is smaller.
+eigenvalues below any μ by 1/Σp_j(μ)². A random start has less than 1e-6/N on the lowest
+eigenvector once in a million times, so a point is finished when that bound is smaller.
 """
 
 import itertools
@@ -24,7 +24,7 @@ from koopalg.linalg.products import multiply
 SMALL_RESIDUAL = 0.03
 """Below this, squaring and an absolute tolerance leave too few digits."""
 
-_MISS_PROBABILITY = 1e-3
+_MISS_PROBABILITY = 1e-6
 _ROUNDOFFS = 8
 _BATCH_ENTRIES = 2**15
 _FEWEST_POINTS = 64

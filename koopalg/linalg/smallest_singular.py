@@ -12,6 +12,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.batched_lanczos import lanczos_residuals
 from koopalg.linalg.blocks import piece_rows, slices
 from koopalg.linalg.compression import Compression
+from koopalg.linalg.nearly_unitary import nearly_unitary_residuals
 from koopalg.linalg.schur import complex_schur
 from koopalg.linalg.streaming import triangular_factor
 
@@ -30,7 +31,7 @@ def least_residuals(compression: Compression, points: Array, tolerance: float) -
     large = size > _SMALL_DIMENSION and len(distinct) * size**3 > _SMALL_WORK and tolerance > 0
     with progress(len(distinct), "points") as advance:
         if large and len(distinct) >= _BATCHED_POINTS:
-            values = lanczos_residuals(compression, distinct, min(tolerance, 0.01), advance)
+            values = _all_together(compression, distinct, min(tolerance, 0.01), advance)
         rest = np.flatnonzero(np.isnan(values))
         if large and len(rest) > _FEW_POINTS:
             values[rest] = _by_inverse_iteration(compression, distinct[rest], tolerance, advance)
@@ -41,6 +42,16 @@ def least_residuals(compression: Compression, points: Array, tolerance: float) -
                 values[rest[piece]] = np.linalg.svd(stacks, compute_uv=False)[:, -1]
                 advance(len(stacks))
     return values[positions]
+
+
+def _all_together(
+    compression: Compression, points: Array, tolerance: float, advance: Callable[[int], object]
+) -> Array:
+    """The values that are not small, and NaN for the rest."""
+    if (values := nearly_unitary_residuals(compression, points, tolerance)) is None:
+        return lanczos_residuals(compression, points, tolerance, advance)
+    advance(int(np.isfinite(values).sum()))
+    return values
 
 
 def _by_inverse_iteration(

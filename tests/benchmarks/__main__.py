@@ -3,16 +3,18 @@
 import argparse
 import sys
 
-from tests.benchmarks import lorenz, measures
+from tests.benchmarks import lorenz, measures, modes, pseudospectra
 from tests.benchmarks.harness import measure
 
-JOBS = lorenz.JOBS | measures.JOBS
+JOBS = lorenz.JOBS | measures.JOBS | modes.JOBS | pseudospectra.JOBS
 
 
 def report(job):
     """Print one job's figures, and tell whether every peer's result agrees with koopalg's."""
     ours, agreed = measure(job, job.ours), True
     print(f"{job.title}\n  {'koopalg':32}{ours.seconds:8.3f} s{ours.megabytes:7.0f} MB", flush=True)
+    if job.check is not None:
+        print(f"  {job.check(ours.result)}", flush=True)
     for name, peer in job.peers.items():
         theirs = measure(job, peer)
         difference = job.difference(ours.result, theirs.result)

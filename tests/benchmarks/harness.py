@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
@@ -16,7 +17,9 @@ class Job:
     """A task for koopalg and its peers.
 
     A contender takes the input, does its imports, and returns the function to time.
-    `difference` takes koopalg's result and a peer's, and must stay below `tolerance`.
+    `difference` takes koopalg's result and a peer's, and must stay below `tolerance`. `check`
+    asserts a known answer and describes the result. If the input is `mapped`, its pages would count
+    as resident, so allocations are traced instead.
     """
 
     title: str
@@ -26,6 +29,8 @@ class Job:
     difference: Callable
     tolerance: float
     repeats: int = 1
+    check: Callable | None = None
+    mapped: bool = False
 
 
 @attrs.frozen
@@ -37,17 +42,20 @@ class Measurement:
 
 def measure(job, contender):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure_here, job.make_input, contender, job.repeats).result()
+        return process.submit(_measure_here, job, contender).result()
 
 
-def _measure_here(make_input, contender, repeats):
-    run = contender(make_input())
+def _measure_here(job, contender):
+    run = contender(job.make_input())
+    if job.mapped:
+        tracemalloc.start()
     resident, times = psutil.Process().memory_info().rss, []
-    for _ in range(repeats):
+    for _ in range(job.repeats):
         result = None
         start = time.perf_counter()
         result = run()
         times.append(time.perf_counter() - start)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return Measurement(min(times), (peak - resident) / 1e6, result)
+    used = tracemalloc.get_traced_memory()[1] if job.mapped else peak - resident
+    return Measurement(min(times), used / 1e6, result)

@@ -3,6 +3,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from koopalg import Delays, GalerkinOperator, SnapshotData
 from koopalg.linalg import smallest_singular
 from koopalg.linalg.compression import Compression
 from tests.oracles import complex_normal
@@ -12,9 +13,11 @@ SIZE = 90
 
 def compressions(rng):
     unitary = np.linalg.qr(complex_normal(rng, 2 * SIZE, SIZE))[0]
+    walk = SnapshotData.from_trajectory(complex_normal(rng, 300, 2).cumsum(axis=0))
     repeated = np.diag(np.r_[0.5, 0.505, np.zeros(SIZE - 2)])
     return {
         "complex isometry": Compression(unitary[:SIZE], unitary[SIZE:]),
+        "delays": GalerkinOperator(Delays(SIZE // 2), walk)._evidence(),
         "shift": Compression(np.eye(SIZE, k=1), np.eye(1, SIZE)),
         "invariant": Compression(
             rng.standard_normal((SIZE, SIZE)) / SIZE**0.5, np.empty((0, SIZE))
@@ -25,7 +28,7 @@ def compressions(rng):
 
 
 @pytest.mark.parametrize(
-    "name", ["complex isometry", "shift", "invariant", "repeated", "badly scaled"]
+    "name", ["complex isometry", "delays", "shift", "invariant", "repeated", "badly scaled"]
 )
 @pytest.mark.parametrize(("tolerance", "count"), [(1e-3, 100), (1e-8, 60), (1e-3, 10)])
 def test_iterations_are_within_tolerance_and_never_below(rng, name, tolerance, count):
