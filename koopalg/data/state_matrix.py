@@ -13,7 +13,6 @@ from koopalg.data.ensemble import Ensemble
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows
-from koopalg.linalg.products import multiply
 from koopalg.linalg.streaming import StreamingFactor, working_bytes
 
 
@@ -86,7 +85,11 @@ class StateMatrix(Value):
         )
         fields = np.empty(shape, dtype)
         for place, block in self.columns() if shape[0] else ():
-            fields[:, place] = multiply(block.T, coefficients).T
+            if dtype.kind == "c" and not np.iscomplexobj(block):
+                parts = np.vstack([coefficients.real.T, coefficients.imag.T]) @ block
+                fields.real[:, place], fields.imag[:, place] = np.split(parts, 2)
+            else:
+                fields[:, place] = coefficients.T @ block
         return fields
 
 

@@ -100,7 +100,9 @@ def _refined(compression: Compression, angles: Array, step: float) -> Array:
     """Move each angle to the vertex of a parabola: near a minimum, the squared residual is one."""
     for _ in range(_REFINEMENTS):
         points = np.exp(1j * np.add.outer([-step, 0, step], angles))
-        left, middle, right = least_residuals(compression, points.ravel(), 1e-9).reshape(3, -1) ** 2
+        left, middle, right = (
+            least_residuals(compression, points.ravel(), _TOLERANCE).reshape(3, -1) ** 2
+        )
         curvature = left - 2 * middle + right
         shift = np.divide(left - right, 2 * curvature, np.zeros(len(angles)), where=curvature > 0)
         angles, step = angles + step * shift.clip(-1, 1), step / 4

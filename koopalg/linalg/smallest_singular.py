@@ -9,6 +9,7 @@ import scipy.linalg
 from koopalg._support.arrays import EPSILON
 from koopalg._support.feedback import progress
 from koopalg._support.values import Array
+from koopalg.linalg.basis import svd
 from koopalg.linalg.batched_lanczos import lanczos_residuals
 from koopalg.linalg.blocks import piece_rows, slices
 from koopalg.linalg.compression import Compression
@@ -19,7 +20,7 @@ from koopalg.linalg.streaming import triangular_factor
 _SMALL_DIMENSION = 80
 _SMALL_WORK = 10**9
 _FEW_POINTS = 6
-_BATCHED_POINTS = 32
+_BATCHED_POINTS = 8
 _INVERSE_STEPS = 60
 _INVERSE_TOLERANCE = 1e-6
 
@@ -59,7 +60,9 @@ def _by_inverse_iteration(
 ) -> Array:
     """In the Schur basis both blocks are triangular, so folding them into one is cheap."""
     T, Q = complex_schur(compression.inside)
-    below = triangular_factor(np.vstack([compression.outside @ Q, np.zeros(len(T))]))
+    _, strengths, directions = svd(np.vstack([compression.outside, np.zeros(len(T))]), False)
+    rank = max(1, int(np.sum(strengths > len(T) * EPSILON * strengths[0])))
+    below = triangular_factor(strengths[:rank, None] * directions[:rank] @ Q)
     tpqrt: Any = scipy.linalg.get_lapack_funcs("tpqrt", (T,))
     values, diagonal = np.empty(len(points)), np.arange(len(T))
     for j, z in enumerate(points):
@@ -69,7 +72,7 @@ def _by_inverse_iteration(
         with np.errstate(all="ignore"):
             values[j] = _smallest_of_triangle(triangle, tolerance)
         advance(1)
-    return values
+    return np.asarray(np.hypot(values, strengths[rank:].max(initial=0)))
 
 
 def _smallest_of_triangle(R: Array, tolerance: float) -> float:

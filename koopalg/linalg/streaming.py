@@ -7,13 +7,17 @@ from scipy.linalg import get_lapack_funcs
 
 from koopalg._support.values import Array
 from koopalg.linalg.blocks import panel_columns, stage_rows
+from koopalg.linalg.gram import gram_matrix, safe_cholesky
+
+_GRAM_ENTRIES = 2**19
 
 
 class StreamingFactor:
     """R of the QR decomposition of all the rows added so far.
 
     New rows gather under the running triangle, and LAPACK's ``geqrt`` factors the stack in
-    place whenever it is full. Arithmetic is real until a complex row arrives.
+    place whenever it is full. While a large stack is well conditioned, the Cholesky factor of its
+    Gram matrix is as good and much faster. Arithmetic is real until a complex row arrives.
 
     Parameters
     ----------
@@ -26,6 +30,7 @@ class StreamingFactor:
     def __init__(self, columns: int, expected_rows: int | None = None) -> None:
         self._stack: Array = np.empty((_stack_rows(columns, expected_rows), columns), order="F")
         self._used = 0
+        self._conditioned = self._stack.size >= _GRAM_ENTRIES and len(self._stack) >= 2 * columns
 
     def add(self, rows: Array) -> None:
         """Take in a block of rows."""
@@ -67,6 +72,12 @@ class StreamingFactor:
     def _reduce(self) -> None:
         rows = self._stack[: self._used]
         kept = min(rows.shape)
+        if self._conditioned and kept < len(rows):
+            triangle = safe_cholesky(gram_matrix(rows))
+            if triangle is not None:
+                self._stack[:kept], self._used = triangle, kept
+                return
+            self._conditioned = False
         if kept:
             geqrt: Any = get_lapack_funcs("geqrt", (rows,))
             factored = geqrt(min(panel_columns(kept), kept), rows, overwrite_a=True)[0]

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -66,3 +67,14 @@ def test_the_input_is_not_overwritten(rng):
     before = matrix.copy()
     triangular_factor(matrix)
     assert np.array_equal(matrix, before)
+
+
+@pytest.mark.parametrize("weakest", [1, 1e-3, 1e-5, 1e-11])
+@pytest.mark.parametrize("complex_rows", [False, True])
+def test_the_fast_route_for_large_stacks_loses_no_weak_direction(rng, weakest, complex_rows):
+    rows = complex_normal(rng, 30_000, 50) if complex_rows else rng.standard_normal((30_000, 50))
+    rows[:, -1] = rows[:, 0] + weakest * rows[:, -1]
+    rows[20_000:, :2] += 1e4 * (weakest == 1e-3) * rows[20_000:, 2:3]
+    ours = np.linalg.svd(triangular_factor(rows * 1e100), compute_uv=False) / 1e100
+    exact = np.linalg.svd(rows, compute_uv=False)
+    assert np.all(np.abs(ours - exact) < 1e-9 * exact + 1e-14 * exact[0])

@@ -1,0 +1,36 @@
+"""Triangular factors from Gram matrices, which are fast, and are used only where they are safe."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+from koopalg._support.values import Array
+
+_LARGEST_CONDITION = 1e7
+_POWER_STEPS = 4
+
+
+def gram_matrix(rows: Array) -> Array:
+    """The upper triangle of rows*·rows. Rows in column-major order are not copied."""
+    complex_rows = np.iscomplexobj(rows)
+    update: Any = get_blas_funcs("herk" if complex_rows else "syrk", (rows,))
+    return np.asarray(update(1.0, rows, trans=2 if complex_rows else 1))
+
+
+def safe_cholesky(gram: Array) -> Array | None:
+    """R with R*R = gram, from its upper triangle, if every ‖Rx‖ is then right to about 1e-9."""
+    squares = gram.diagonal().real
+    if not (squares.min() > 1e-280 and squares.max() < 1e280):
+        return None
+    norms = np.sqrt(squares)
+    scaled = np.asfortranarray(gram / norms / norms[:, None])
+    potrf: Any = get_lapack_funcs("potrf", (scaled,))
+    multiply: Any = get_blas_funcs("hemv" if np.iscomplexobj(gram) else "symv", (scaled,))
+    vector, largest = np.random.default_rng(0).standard_normal(len(gram)), 1.0
+    for _ in range(_POWER_STEPS):
+        vector = multiply(1.0, scaled, vector / np.linalg.norm(vector))
+        largest = max(largest, float(np.linalg.norm(vector)))
+    if potrf(scaled - largest / _LARGEST_CONDITION * np.eye(len(gram)))[1]:
+        return None
+    return np.asarray(potrf(scaled, overwrite_a=True)[0] * norms)
