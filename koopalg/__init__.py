@@ -1,7 +1,11 @@
 """Koopman spectra from data, each eigenvalue with its residual.
 
-The public names are those below, and those of `koopalg.systems` and `koopalg.testing`.
+The public names are those below, and those of `koopalg.systems`, `koopalg.symbolic` and
+`koopalg.testing`. The last two are imported when they are first used.
 """
+
+import importlib
+from types import ModuleType
 
 from koopalg import systems
 from koopalg.algebra import Observable, ObservableSpace, Operator, identity
@@ -103,3 +107,9 @@ __all__ = [
     "smooth_by_resolvent",
     "systems",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("symbolic", "testing"):
+        return importlib.import_module(f"koopalg.{name}")
+    raise AttributeError(f"module 'koopalg' has no attribute {name!r}")

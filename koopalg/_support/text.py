@@ -19,3 +19,8 @@ def format_complex(value: complex) -> str:
     """A complex number to six places, or to six figures if it is very large or small."""
     style = "z.6f" if value == 0 or 1e-3 <= abs(value) < 1e4 else "z.5e"
     return f"{value.real:{style}}{value.imag:+{style}}j"
+
+
+def short_list(values: Iterable[complex]) -> str:
+    """A list of real or complex numbers, to six figures."""
+    return "[" + ", ".join(f"{v if v.imag else v.real:.6g}" for v in values) + "]"

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from koopalg._support.arrays import as_double
+from koopalg._support.markup import latex_name, latex_number
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgValueError
@@ -42,6 +43,14 @@ class Expression(Value, abc.ABC):
         """The formula, in brackets if it would fall apart next to an operator of this binding."""
         return str(self) if self.binding >= binding else f"({self})"
 
+    @abc.abstractmethod
+    def latex(self) -> str:
+        """The formula in LaTeX."""
+
+    def typeset(self, binding: int) -> str:
+        """Like `written`, in LaTeX."""
+        return self.latex() if self.binding >= binding else rf"\left({self.latex()}\right)"
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "action"}
 
@@ -54,6 +63,10 @@ class Named(Expression):
 
     def __str__(self) -> str:
         return self.name
+
+    def latex(self) -> str:
+        """The name."""
+        return latex_name(self.name)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -73,8 +86,11 @@ class Sum(Expression):
         return _balanced(operator.add, [term.action for term in self.terms])
 
     def __str__(self) -> str:
-        first, *others = map(str, self.terms)
-        return first + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in others)
+        return _signed_sum([str(term) for term in self.terms])
+
+    def latex(self) -> str:
+        """The terms, with their signs."""
+        return _signed_sum([term.latex() for term in self.terms])
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -95,6 +111,10 @@ class Product(Expression):
 
     def __str__(self) -> str:
         return " @ ".join(factor.written(_POWER) for factor in self.factors)
+
+    def latex(self) -> str:
+        """The factors, side by side."""
+        return r"\,".join(factor.typeset(_POWER) for factor in self.factors)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -120,6 +140,11 @@ class Scaled(Expression):
         factor = "-" if self.scalar == -1 else f"{_number(self.scalar)} * "
         return factor + self.operand.written(_PRODUCT)
 
+    def latex(self) -> str:
+        """The scalar, then the operand."""
+        factor = "-" if self.scalar == -1 else latex_number(self.scalar) + r"\,"
+        return factor + self.operand.typeset(_PRODUCT)
+
 
 @attrs.frozen(slots=False, eq=False)
 class Power(Expression):
@@ -135,6 +160,10 @@ class Power(Expression):
 
     def __str__(self) -> str:
         return f"{self.operand.written(_ATOM)}**{self.exponent}"
+
+    def latex(self) -> str:
+        """A superscript."""
+        return f"{{{self.operand.typeset(_ATOM)}}}^{{{self.exponent}}}"
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -154,6 +183,10 @@ class Adjoint(Expression):
 
     def __str__(self) -> str:
         return f"{self.operand.written(_ATOM)}.H"
+
+    def latex(self) -> str:
+        """A star."""
+        return f"{{{self.operand.typeset(_ATOM)}}}^{{*}}"
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -176,6 +209,15 @@ class Resolvent(Expression):
 
     def __str__(self) -> str:
         return f"{self.operand.written(_ATOM)}.resolvent({_number(self.point)})"
+
+    def latex(self) -> str:
+        """The inverse of the shifted operand."""
+        shifted = _signed_sum(
+            [self.operand.latex(), latex_number(-self.point)]
+            if self.point
+            else [self.operand.latex()]
+        )
+        return rf"\left({shifted}\right)^{{-1}}"
 
 
 def block_action(
@@ -210,6 +252,10 @@ def _balanced(combine: Callable[[Action, Action], Action], actions: list[Action]
     if (half := len(actions) // 2) == 0:
         return actions[0]
     return combine(_balanced(combine, actions[:half]), _balanced(combine, actions[half:]))
+
+
+def _signed_sum(terms: list[str]) -> str:
+    return terms[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in terms[1:])
 
 
 def _number(value: complex) -> str:

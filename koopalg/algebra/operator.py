@@ -234,6 +234,9 @@ class Operator(Value):
             spaces = f"from {self.domain!r} to {self.codomain!r}"
         return f"<{type(self).__name__} {self} {spaces}>"
 
+    def _repr_latex_(self) -> str:
+        return f"${self._expression.latex()}$"
+
     def _like(self, expression: Expression) -> "Operator":
         return _operator(self.domain, self.codomain, expression)
 

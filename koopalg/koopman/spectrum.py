@@ -9,6 +9,7 @@ import numpy as np
 
 from koopalg._support.arguments import as_threshold
 from koopalg._support.feedback import warn
+from koopalg._support.markup import html_table
 from koopalg._support.text import counted, format_complex, table
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra import Observable
@@ -18,6 +19,7 @@ from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.koopman.eigenbasis import Eigenbasis, expand
 
+_HEADER = ("", "eigenvalue", "frequency", "growth rate", "residual")
 _PRINTED_ROWS = 20
 NOTED_MISFIT = 1e-5
 
@@ -174,8 +176,15 @@ class Spectrum(Value):
         return np.array(self.eigenvalues, dtype, copy=copy)
 
     def __repr__(self) -> str:
-        lines = [f"{type(self).__name__}: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"]
-        rows = [
+        title, rows, notes = self._display()
+        return "\n".join([title, *([table(_HEADER, rows)] if rows else []), *notes])
+
+    def _repr_html_(self) -> str:
+        title, rows, notes = self._display()
+        return html_table(title, _HEADER, rows, notes)
+
+    def _display(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
+        rows: list[tuple[str, ...]] = [
             (
                 str(j),
                 format_complex(self.eigenvalues[j]),
@@ -185,13 +194,11 @@ class Spectrum(Value):
             )
             for j in range(min(len(self), _PRINTED_ROWS))
         ]
-        if rows:
-            lines.append(table(("", "eigenvalue", "frequency", "growth rate", "residual"), rows))
-        if len(self) > len(rows):
-            lines.append(f"... and {len(self) - len(rows):,} more")
+        notes = [f"... and {len(self) - len(rows):,} more"] if len(self) > len(rows) else []
         if rows and self._doubt(NOTED_MISFIT):
-            lines.append("These residuals are zero by construction; verified() says why.")
-        return "\n".join(lines)
+            notes.append("These residuals are zero by construction; verified() says why.")
+        title = f"{type(self).__name__}: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"
+        return title, rows, notes
 
     @classmethod
     def _of(cls, eigenvalues: Array, residuals: Array, dt: float, basis: Eigenbasis) -> Self:

@@ -6,13 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_instance, require_callable
-from koopalg._support.arrays import as_vector, finite_copy, require_real
-from koopalg._support.text import counted
+from koopalg._support.arrays import as_vector, finite_copy, function_name, require_real
+from koopalg._support.markup import latex_number
+from koopalg._support.text import counted, short_list
 from koopalg._support.values import Array
 from koopalg.measures.angles import AngleFunction, as_angle_list, at_angles, wrap
 from koopalg.measures.densities import Density, GivenDensity, Series
 from koopalg.measures.measure import SpectralMeasure
 from koopalg.measures.parts import Atoms
+
+_LISTED_ATOMS = 5
 
 
 class AtomicMeasure(SpectralMeasure):
@@ -49,7 +52,19 @@ class AtomicMeasure(SpectralMeasure):
         return cast("Atoms", self._atoms).weights
 
     def __repr__(self) -> str:
+        if len(self.angles) <= _LISTED_ATOMS:
+            return f"AtomicMeasure({short_list(self.angles)}, {short_list(self.weights)})"
         return f"<AtomicMeasure: {counted(len(self.angles), 'atom')}, mass {self.mass:.6g}>"
+
+    def _latex(self) -> str:
+        heaviest = np.argsort(-np.abs(self.weights), kind="stable")[:_LISTED_ATOMS]
+        terms = [
+            rf"{latex_number(self.weights[j])}\,\delta_{{{latex_number(self.angles[j])}}}"
+            for j in heaviest
+        ]
+        if rest := len(self.angles) - len(terms):
+            terms.append(rf"\cdots\ \text{{({rest:,} more)}}")
+        return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
 class DensityMeasure(SpectralMeasure):
@@ -84,7 +99,12 @@ class DensityMeasure(SpectralMeasure):
         return at_angles(lambda theta: cast("Density", self._density).values(wrap(theta)), angles)
 
     def __repr__(self) -> str:
-        return f"<DensityMeasure: mass {self.mass:.6g}>"
+        given = self._density
+        named = f"{function_name(given.function)}, " if isinstance(given, GivenDensity) else ""
+        return f"<DensityMeasure: {named}mass {self.mass:.6g}>"
+
+    def _latex(self) -> str:
+        return rf"\rho(\theta)\,d\theta, \quad \int \rho\,d\theta = {latex_number(self.mass)}"
 
 
 class MixedMeasure(SpectralMeasure):
@@ -113,3 +133,6 @@ class MixedMeasure(SpectralMeasure):
     def __repr__(self) -> str:
         atoms = counted(len(self.atomic.angles), "atom")
         return f"<MixedMeasure: {atoms} and a density, mass {self.mass:.6g}>"
+
+    def _latex(self) -> str:
+        return f"{self.atomic._latex()} + {self.continuous._latex()}"

@@ -213,6 +213,12 @@ class SpectralMeasure(Value):
     def __truediv__(self, scalar: float) -> Self:
         return self * as_real(reciprocal(scalar), "1 over a measure's divisor")
 
+    def _repr_latex_(self) -> str:
+        return f"${self._latex()}$"
+
+    def _latex(self) -> str:
+        raise NotImplementedError
+
     @property
     def _parts(self) -> list[Atoms | Density]:
         return [part for part in (self._atoms, self._density) if part is not None]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive, as_real
 from koopalg._support.arrays import as_numeric, finite_copy, roundoff
+from koopalg._support.text import short_list
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import StateFunction, as_dictionary
@@ -22,6 +23,7 @@ from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
 from koopalg.measures.positivity import TOLERANCE
 
 _GRID_ANGLES_PER_MOMENT = 8
+_LISTED_MOMENTS = 6
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -184,4 +186,6 @@ class Moments(Value):
         return np.array(self.values, dtype, copy=copy)
 
     def __repr__(self) -> str:
+        if len(self) <= _LISTED_MOMENTS:
+            return f"Moments({short_list(self.values)})"
         return f"<Moments up to order {self.order:,}, with c_0 = {self.values[0].real:.6g}>"

@@ -17,9 +17,12 @@ from koopalg.data.weights import as_weights
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import GalerkinOperator
+from koopalg.measures import AtomicMeasure
+
+_LISTED_VALUES = 12
 
 
-@attrs.frozen(slots=False, eq=False, init=False)
+@attrs.frozen(slots=False, eq=False, repr=False, init=False)
 class FiniteSystem(Value):
     """A map on the states 0, …, n − 1, with a weight for each.
 
@@ -79,6 +82,29 @@ class FiniteSystem(Value):
         values = self._vector(g)
         return self.norm(values[self.images] - z * values) / self.norm(values)
 
+    def spectral_measure(self, g: ArrayLike) -> AtomicMeasure:
+        """The exact measure of g, from its Fourier series on each cycle of a permutation."""
+        if not np.array_equal(np.sort(self.images), np.arange(len(self))) or np.any(
+            self.weights[self.images] != self.weights
+        ):
+            raise KoopalgValueError(
+                "A spectral measure needs a permutation that keeps the weights."
+            )
+        values, unseen, angles, masses = self._vector(g), set(range(len(self))), [], []
+        while unseen:
+            cycle = [min(unseen)]
+            while self.images[cycle[-1]] != cycle[0]:
+                cycle.append(self.images[cycle[-1]])
+            unseen -= set(cycle)
+            angles.append(2 * np.pi * np.fft.fftfreq(len(cycle)))
+            masses.append(
+                self.weights[cycle] * np.abs(np.fft.fft(values[cycle], norm="ortho")) ** 2
+            )
+        return AtomicMeasure(np.concatenate(angles), np.concatenate(masses))
+
+    def __repr__(self) -> str:
+        return f"FiniteSystem({self.images.tolist()}, weights={self.weights.tolist()})"
+
     def __len__(self) -> int:
         return len(self.images)
 
@@ -97,6 +123,8 @@ class TableDictionary(Pointwise):
     values: Array = attrs.field(converter=_as_table, eq=SAME_ARRAY, hash=False)
 
     def __repr__(self) -> str:
+        if self.values.size <= _LISTED_VALUES:
+            return f"TableDictionary({self.values.tolist()})"
         return f"TableDictionary(<{self.values.shape[0]} x {self.values.shape[1]}>)"
 
     def _size(self, sample: Array) -> int:

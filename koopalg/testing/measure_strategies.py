@@ -34,10 +34,14 @@ def atomic_measures(draw: st.DrawFn, min_atoms: int = 1, max_atoms: int = 5) -> 
 
 
 @attrs.frozen
-class _Bumps:
+class _PoissonKernels:
     centers: tuple[float, ...]
-    masses: tuple[int, ...]
+    masses: tuple[float, ...]
     radius: float
+
+    @property
+    def __name__(self) -> str:
+        return f"Poisson kernels of radius {self.radius} at {self.centers} times {self.masses}"
 
     def __call__(self, theta: Array) -> Array:
         distances = np.abs(np.exp(1j * np.subtract.outer(theta, self.centers)) - self.radius)
@@ -49,7 +53,9 @@ class _Bumps:
 def density_measures(draw: st.DrawFn) -> DensityMeasure:
     """Positive analytic densities: sums of one to three Poisson kernels."""
     atoms, radius = draw(atomic_measures(max_atoms=3)), draw(st.sampled_from([0.5, 0.3, 0.7]))
-    return DensityMeasure(_Bumps(tuple(atoms.angles), tuple(atoms.weights), radius))
+    return DensityMeasure(
+        _PoissonKernels(tuple(atoms.angles.tolist()), tuple(atoms.weights.tolist()), radius)
+    )
 
 
 def spectral_measures() -> st.SearchStrategy[SpectralMeasure]:

@@ -22,10 +22,12 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
+from koopalg import dictionaries as built_in
 from koopalg._support.arguments import as_count
 from koopalg._support.values import Array
 from koopalg.algebra import Observable, ObservableSpace, Operator, identity
 from koopalg.data import Quadrature
+from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.testing.finite import FiniteProblem, FiniteSystem, TableDictionary
 from koopalg.testing.measure_strategies import (
@@ -42,6 +44,7 @@ __all__ = [
     "angles",
     "atomic_measures",
     "density_measures",
+    "dictionaries",
     "filters",
     "finite_problems",
     "finite_systems",
@@ -110,8 +113,35 @@ def measure_preserving_systems(
 def table_dictionaries(
     states: int, size: int, *, condition: float = 10.0, real: bool = False
 ) -> st.SearchStrategy[TableDictionary]:
-    """Dictionaries of `size` functions on `states` states, with the given condition number."""
-    return matrices(states, size, condition=condition, real=real).map(TableDictionary)
+    """Dictionaries of `size` functions on `states` states, with about that condition number.
+
+    The values have no more decimals than that needs.
+    """
+    decimals = 2 + math.ceil(math.log10(condition))
+    tables = matrices(states, size, condition=condition, real=real)
+    return tables.map(lambda values: TableDictionary(values.round(decimals)))
+
+
+def dictionaries(dimension: int = 1) -> st.SearchStrategy[Dictionary]:
+    """Built-in dictionaries for real states of this dimension, with sums, products and delays."""
+    degrees, d = st.integers(0, 2), as_count(dimension, "dimension")
+    families = st.sampled_from(
+        [built_in.Monomials, built_in.Legendre, built_in.Chebyshev, built_in.Hermite]
+    )
+    single: st.SearchStrategy[Dictionary] = st.one_of(
+        st.sampled_from(
+            [built_in.Coordinates(), built_in.Constant(), built_in.Indicators([-1, 0.5, 1])]
+        ),
+        st.builds(lambda family, degree: family(degree), families, degrees),
+        st.builds(built_in.Fourier, st.integers(0, 1), real=st.booleans()),
+        st.just(built_in.RadialBasis([[0.0] * d, [0.5] * d])),
+    )
+    return st.one_of(
+        single,
+        st.builds(Dictionary.__add__, single, single),
+        st.builds(Dictionary.__mul__, single, single),
+        st.builds(built_in.Delays, st.integers(1, 3), single),
+    )
 
 
 @st.composite

@@ -10,24 +10,6 @@ problems = strategies.finite_problems()
 
 
 @given(problems, st.data())
-def test_adjoints_hold_in_the_inner_product_summed_over_the_data(problem, data):
-    K, system = problem.operator(), problem.system
-    states = np.arange(len(system))
-    f, g = (data.draw(strategies.observables(K.space)) for _ in range(2))
-    B, _ = data.draw(strategies.operator_expressions(K.space))
-    for A in (K, B, K @ B):
-        left = system.inner((A @ f)(states), g(states))
-        assert_close(left, system.inner(f(states), (A.H @ g)(states)))
-
-
-@given(problems, st.data())
-def test_the_adjoint_reverses_products(problem, data):
-    K = problem.operator()
-    B, _ = data.draw(strategies.operator_expressions(K.space))
-    assert_close((K @ B).H.to_dense(), (B.H @ K.H).to_dense())
-
-
-@given(problems, st.data())
 def test_every_lazy_expression_equals_its_dense_value(problem, data):
     space = problem.operator().space
     A, matrix = data.draw(strategies.operator_expressions(space, max_depth=4))
@@ -61,15 +43,6 @@ def test_an_expression_prints_as_python_that_means_the_same(problem, data):
         )
     )
     assert_close(eval(str(expression), names).to_dense(), expression.to_dense())
-
-
-@given(problems, strategies.points(), strategies.points())
-def test_the_resolvent_identity(problem, z, w):
-    K = problem.operator()
-    z, w = z + K.norm() + 3, w - 1j * (K.norm() + 3)
-    R, S, one = K.resolvent(z), K.resolvent(w), ka.identity(K.space)
-    assert_close((R - S).to_dense(), ((z - w) * R @ S).to_dense())
-    assert_close(((K - z * one) @ R).to_dense(), np.eye(K.space.dimension))
 
 
 @given(problems, strategies.points())

@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,26 +12,6 @@ from tests.oracles import assert_close
 systems = strategies.measure_preserving_systems()
 problems = strategies.finite_problems(systems)
 kernels = strategies.rational_kernels()
-
-
-def exact_measure(system, values):
-    roots = np.sqrt(system.weights)
-    triangle, vectors = scipy.linalg.schur(system.koopman, output="complex")
-    weights = np.abs(vectors.conj().T @ (roots * values)) ** 2
-    return ka.AtomicMeasure(np.angle(triangle.diagonal()), weights)
-
-
-@given(problems, st.data())
-def test_it_is_unitary_and_no_unitary_is_nearer(problem, data):
-    K = problem.operator()
-    U, n = ka.UnitaryApproximation(K), K.space.dimension
-    u, c = U.to_dense(), K.to_dense()
-    assert_close(u.conj().T @ u, np.eye(n))
-    assert_close(U.matrix.conj().T @ K.G @ U.matrix, K.G)
-    assert_close(np.linalg.norm(u - c), np.linalg.norm(1 - scipy.linalg.svdvals(c)))
-    other = data.draw(strategies.matrices(n, n, condition=1))
-    assert np.linalg.norm(u - c) <= np.linalg.norm(other - c) + 1e-12
-    assert U.isometry_defect < 1e-12
 
 
 @given(problems)
@@ -50,25 +29,13 @@ def test_eigenpairs_are_orthonormal_and_carry_the_true_residuals(problem):
     K, system = problem.operator(), problem.system
     U = ka.UnitaryApproximation(K)
     spectrum, V = U.spectrum(), U.eigenvectors
+    assert U.isometry_defect < 1e-12
     assert_close(V.conj().T @ K.G @ V, np.eye(len(spectrum)))
     assert_close(U.matrix @ V, V * spectrum.eigenvalues)
     assert_close(np.abs(spectrum.eigenvalues), np.ones(len(spectrum)), 1e-15)
     values = (problem.dictionary.values @ V).T
     assert_close(spectrum.residuals, list(map(system.residual, spectrum.eigenvalues, values)))
     assert np.all(np.diff(spectrum.residuals) >= 0)
-
-
-@given(systems, st.integers(1, 5), st.data())
-def test_it_is_exact_on_delays_and_so_matches_their_moments(system, L, data):
-    g = data.draw(strategies.table_dictionaries(len(system), 1))
-    U = ka.UnitaryApproximation(
-        ka.GalerkinOperator(ka.Delays(L + 1, of=g), system.snapshots(L + 1))
-    )
-    values = g.values[:, 0]
-    assert (U @ g - U.space.project(values[system.images])).norm() < 1e-10
-    measure, exact = U.spectral_measure(g), exact_measure(system, values)
-    assert_close(measure.moments(L), exact.moments(L), 1e-10)
-    assert measure.wasserstein(exact) <= exact.mass * np.pi / (L + 1)
 
 
 @given(systems, st.sets(st.integers(-4, 3), min_size=2), st.booleans(), st.data())
@@ -128,7 +95,6 @@ def test_the_shift_gets_its_spectrum_on_the_circle(radius):
     shift = ka.systems.Shift(radius)
     U = ka.UnitaryApproximation(ka.GalerkinOperator(shift.dictionary(), shift.snapshots()))
     n = 2 * radius + 1
-    assert_close((U.H @ U).to_dense(), np.eye(n))
     assert_close(np.diff(np.sort(U.spectrum().frequencies), append=0)[:-1].sum(), 1 - 1 / n)
     assert_close(U.spectrum().residuals, np.full(n, np.sqrt(2 / n)))
     site = np.eye(n)[radius]

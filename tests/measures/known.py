@@ -53,11 +53,6 @@ mixed = st.builds(Known, _PAIRS, _RADII, _PAIRS)
 any_kind = smooth | mixed
 
 
-def slope(sizes, errors):
-    """The p for which the errors fall like size**-p."""
-    return -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
-
-
 def away_from(atoms, distance, count=400):
     """Angles all round the circle that keep their distance from some atoms."""
     theta = np.linspace(-np.pi, np.pi, count, endpoint=False)

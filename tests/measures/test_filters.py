@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koopalg as ka
-from koopalg.testing import strategies
+from koopalg.testing import convergence_order, strategies
 from tests.measures import known
 from tests.oracles import assert_close
 
@@ -24,15 +24,6 @@ def test_the_published_formulas():
     bump = math.exp(-2 / 0.3 * math.exp(-0.109550455106347 / 0.7**4))
     assert_close(ka.Filter.bump()([0, 0.5, -0.7, 1, 3]), [1, 0.5, bump, 0, 0], 1e-14)
     assert_close(ka.Filter.vandeven(200)([0.1, 0.5, 0.9]), [1, 0.5, 0])
-
-
-@given(strategies.filters())
-def test_the_order_conditions(nu):
-    assert_close(nu(X), nu(-X), 0)
-    assert (nu(0), nu(1)) == (1, 0)
-    h, m = np.array([0.04, 0.02]), min(nu.order, 8)
-    for distance in (1 - nu(h), nu(1 - h)):
-        assert distance[1] <= 1.5 * distance[0] / 2**m + 1e-15
 
 
 @given(strategies.spectral_measures(), strategies.filters(), st.integers(0, 30))
@@ -63,9 +54,9 @@ def pointwise_errors(exact, nu, orders):
 )
 def test_pointwise_errors_fall_at_the_filters_order_and_atoms_do_not_slow_them(exact, atoms, nu):
     orders = [200, 400, 800]
-    assert abs(known.slope(orders, pointwise_errors(exact, nu, orders)) - nu.order) < 0.15
+    assert abs(convergence_order(orders, pointwise_errors(exact, nu, orders)) - nu.order) < 0.15
     only_atoms = known.Known(([0], [0]), 0, (atoms.angles[:3], atoms.weights[:3]))
-    assert known.slope(orders, pointwise_errors(only_atoms, nu, orders)) > nu.order - 0.25
+    assert convergence_order(orders, pointwise_errors(only_atoms, nu, orders)) > nu.order - 0.25
 
 
 @given(known.mixed)

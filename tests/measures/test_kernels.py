@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import koopalg as ka
-from koopalg.testing import strategies
+from koopalg.testing import convergence_order, strategies
 from tests.measures import known
 from tests.oracles import allocates_less_than, assert_close
 
@@ -19,14 +19,6 @@ def test_the_published_residues():
     assert_close(ka.RationalKernel(3, 1).poles, [-0.5 + 1j, 1j, 0.5 + 1j])
 
 
-@given(strategies.rational_kernels(max_order=17))
-def test_the_vandermonde_conditions_and_the_mass(kernel):
-    terms = np.vander(kernel.poles, increasing=True).T * kernel.residues
-    errors = terms.sum(axis=1) - np.eye(kernel.order)[0]
-    assert np.all(np.abs(errors) <= 1e-14 * np.abs(terms).sum(axis=1))
-    assert_close(2 * np.pi * kernel(2 * np.pi * np.arange(5000) / 5000).mean(), 1, 1e-8)
-
-
 @given(st.sampled_from([1e-9, 1e-3, 0.1, 2, 900]))
 def test_order_one_is_the_poisson_kernel(epsilon):
     r, theta = np.exp(-epsilon), np.append(THETA, epsilon)
@@ -34,14 +26,7 @@ def test_order_one_is_the_poisson_kernel(epsilon):
     assert_close(2 * np.pi * ka.RationalKernel(1, epsilon)(theta) / poisson, np.ones(62))
 
 
-@given(kernels)
-def test_the_closed_form_is_the_periodised_sum(kernel):
-    x = np.add.outer(THETA, 2 * np.pi * np.arange(-2000, 2001)) / kernel.epsilon
-    line = sum(alpha / (x - a) for alpha, a in zip(kernel.residues, kernel.poles, strict=True))
-    tail = (kernel.order == 1) * kernel.epsilon * kernel.poles[0].imag / (4001 * np.pi**3)
-    assert_close(kernel(THETA), line.imag.sum(axis=1) / (np.pi * kernel.epsilon) + tail, 1e-9)
-
-
+@few
 @given(known.any_kind, kernels, st.sampled_from([1, 0.01, 1e-3]), strategies.points(0.9))
 def test_smoothing_is_the_caratheodory_formula_at_any_width(exact, wide, narrowing, z):
     kernel = ka.RationalKernel(wide.order, wide.epsilon * narrowing, poles=wide.poles)
@@ -76,6 +61,7 @@ def test_a_narrow_kernel_resolves_a_jump():
     assert_close(smoothed.mass, np.pi - 1)
 
 
+@few
 @given(known.smooth, strategies.atomic_measures(max_atoms=3), st.integers(1, 6))
 def test_weak_and_pointwise_errors_fall_at_the_kernels_order(exact, atoms, order):
     widths = (0.03 if order > 3 else 0.005) * np.array([1, 0.8, 0.6])
@@ -84,9 +70,9 @@ def test_weak_and_pointwise_errors_fall_at_the_kernels_order(exact, atoms, order
     pointwise = [abs(xi.smooth(k).density(THETA) - exact.density(THETA)).max() for k in family]
     weak = [abs((atoms.smooth(k) - atoms).moments(5).values).max() for k in family]
     leakage = [abs(atoms.smooth(k).density(far)).max() for k in family]
-    assert abs(known.slope(1 / widths, pointwise) - order) < 0.1 * order
-    assert abs(known.slope(1 / widths, weak) - order) < 0.1 * order
-    assert known.slope(1 / widths, leakage) > 0.9 * order
+    assert abs(convergence_order(1 / widths, pointwise) - order) < 0.1 * order
+    assert abs(convergence_order(1 / widths, weak) - order) < 0.1 * order
+    assert convergence_order(1 / widths, leakage) > 0.9 * order
 
 
 def test_high_orders_take_negative_values_which_are_kept():

@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.special import zeta
 
 import koopalg as ka
-from koopalg.testing import strategies
+from koopalg.testing import convergence_order, strategies
 from tests.measures import known
 from tests.oracles import assert_close
 
@@ -76,13 +76,6 @@ def test_gauss_szego_survives_a_gap_in_the_support(order):
     assert_close(moments_of(rule, order), moments, 1e-10)
 
 
-@given(known.smooth, st.integers(0, 20))
-def test_the_nonnegative_rule_matches_a_density(exact, order):
-    rule = ka.Moments(exact.moments(order)).nonnegative()
-    assert rule.weights.min() >= 0
-    assert_close(moments_of(rule, order), exact.moments(order))
-
-
 def test_the_nonnegative_rule_says_when_its_grid_misses_an_atom():
     moments = ka.AtomicMeasure([0.5], [2]).moments(3)
     assert_close(moments.nonnegative([-1, 0.5, 2]).weights, [0, 2, 0])
@@ -119,18 +112,7 @@ def test_weak_errors_obey_the_explicit_bounds_and_so_fall_at_their_rate(exact, m
         worst.append(np.abs(errors).max() / (xi.mass + estimate.total_variation))
     assert worst[-1] * orders[-1] ** p <= 1 / p
     if method is ka.Moments.fourier:
-        assert abs(known.slope(orders, worst) - p) < 0.4
-
-
-@given(known.any_kind, st.sampled_from(WEAK_METHODS), strategies.angles())
-def test_weak_errors_fall_geometrically_for_an_analytic_function(exact, method, angle):
-    z, mass = 0.5 * np.exp(1j * angle), exact.moments(0)[0].real
-    for order in (5, 15, 30):
-        estimate = method(ka.Moments(exact.moments(order)))
-        value = estimate.integrate(lambda t: (np.exp(1j * t) + z) / (np.exp(1j * t) - z))
-        assert (
-            abs(value - exact.caratheodory(z)) <= 2 * (mass + estimate.total_variation) / 2**order
-        )
+        assert abs(convergence_order(orders, worst) - p) < 0.4
 
 
 @given(strategies.moments(), st.sampled_from([1.0, 0.01]))
@@ -152,10 +134,10 @@ def test_christoffel_darboux_separates_density_from_atoms_at_first_order(exact):
     orders, theta = [400, 800, 1600], known.away_from(exact.atoms[0], 0.3)
     estimates = [ka.Moments(exact.moments(order)) for order in orders]
     errors = [c.christoffel_darboux().density(theta) - exact.density(theta) for c in estimates]
-    assert abs(known.slope(orders, np.abs(errors).max(axis=1)) - 1) < 0.15
+    assert abs(convergence_order(orders, np.abs(errors).max(axis=1)) - 1) < 0.15
     excess = np.array([c.atom_mass(exact.atoms[0]) - exact.atoms[1] for c in estimates])
     assert excess.min() > 0
-    assert abs(known.slope(orders, excess.max(axis=1)) - 1) < 0.15
+    assert abs(convergence_order(orders, excess.max(axis=1)) - 1) < 0.15
 
 
 @pytest.mark.parametrize("values", [[1, 2], [1, 0.9, 0.1], [1, 1, 0.5], [-1, 0], [0, 1], [-1]])

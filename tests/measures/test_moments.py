@@ -62,7 +62,7 @@ def test_an_observable_with_delays_is_evaluated_along_the_trajectory(rng):
 def test_moments_read_like_an_array():
     moments = ka.Moments([2, 1j, 0.5])
     assert (len(moments), moments.order, moments[1], list(moments)) == (3, 2, 1j, [2, 1j, 0.5])
-    assert repr(moments) == "<Moments up to order 2, with c_0 = 2>"
+    assert repr(moments) == "Moments([2, 0+1j, 0.5])"
 
 
 PAIRS = ka.SnapshotData(np.ones((5, 2)), np.ones((5, 2)))

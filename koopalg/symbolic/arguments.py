@@ -1,0 +1,49 @@
+"""Checks of symbolic arguments. Text is never parsed, since SymPy would run it as code."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import sympy
+
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
+
+Expr: TypeAlias = Any
+"""A SymPy expression or matrix. SymPy has no type annotations."""
+
+
+def as_expression(value: object, name: str) -> Expr:
+    """A SymPy expression, from one or from a number."""
+    try:
+        expression = sympy.sympify(value, strict=True)
+    except sympy.SympifyError:
+        expression = None
+    if not isinstance(expression, sympy.Expr) or expression.is_Matrix:
+        raise KoopalgTypeError(f"{name} must be a SymPy expression, not {type(value).__name__}.")
+    return expression
+
+
+def as_expressions(values: object, name: str) -> tuple[Expr, ...]:
+    """One expression or several."""
+    several = isinstance(values, Iterable | sympy.MatrixBase) and not isinstance(values, str)
+    items: Any = values if several else [values]
+    if not (found := tuple(as_expression(item, f"Each of {name}") for item in items)):
+        raise KoopalgValueError(f"{name} is empty.")
+    return found
+
+
+def as_variables(values: object) -> tuple[Expr, ...]:
+    """One symbol, or several distinct ones."""
+    symbols = as_expressions(values, "variables")
+    if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
+        raise KoopalgValueError(f"variables must be distinct symbols, and are {list(symbols)}.")
+    return symbols
+
+
+def require_no_parameters(
+    expressions: Iterable[Expr], variables: Iterable[Expr], remedy: str
+) -> None:
+    """Refuse symbols other than the variables."""
+    if extra := set().union(*(e.free_symbols for e in expressions)) - set(variables):
+        raise KoopalgValueError(
+            f"There is no value for {', '.join(sorted(map(str, extra)))}. {remedy}"
+        )
