@@ -1,60 +1,63 @@
 """Koopman spectra from data, each eigenvalue with its residual.
 
 The public names are those below, and those of `koopalg.systems`, `koopalg.symbolic` and
-`koopalg.testing`. The last two are imported when they are first used.
+`koopalg.testing`. Each layer is imported when one of its names is first used.
 """
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-from koopalg import systems
-from koopalg.algebra import Observable, ObservableSpace, Operator, identity
-from koopalg.data import Quadrature, SnapshotData
-from koopalg.dictionaries import (
-    Chebyshev,
-    Constant,
-    Coordinates,
-    Delays,
-    Dictionary,
-    Fourier,
-    Hermite,
-    Indicators,
-    Legendre,
-    Monomials,
-    RadialBasis,
-)
-from koopalg.errors import (
-    KoopalgError,
-    KoopalgTypeError,
-    KoopalgValueError,
-    KoopalgWarning,
-    MemoryLimitError,
-    SpaceMismatchError,
-)
-from koopalg.koopman import (
-    Eigenpair,
-    Forecast,
-    GalerkinOperator,
-    KernelOperator,
-    Pseudospectrum,
-    ReproducingKernel,
-    SchurForm,
-    Spectrum,
-    UnitaryApproximation,
-    smooth_by_resolvent,
-)
-from koopalg.measures import (
-    AtomicMeasure,
-    DensityMeasure,
-    Filter,
-    FilterKernel,
-    MixedMeasure,
-    Moments,
-    RationalKernel,
-    SmoothingKernel,
-    SpectralMeasure,
-)
-from koopalg.modes import DynamicModes, dmd, laplace_average, laplace_projection
+if TYPE_CHECKING:
+    from koopalg import systems
+    from koopalg.algebra import Observable, ObservableSpace, Operator, identity
+    from koopalg.data import Quadrature, SnapshotData
+    from koopalg.dictionaries import (
+        Chebyshev,
+        Constant,
+        Coordinates,
+        Delays,
+        Dictionary,
+        Fourier,
+        Hermite,
+        Indicators,
+        Legendre,
+        Monomials,
+        Orthogonal,
+        RadialBasis,
+    )
+    from koopalg.errors import (
+        ConvergenceError,
+        KoopalgError,
+        KoopalgTypeError,
+        KoopalgValueError,
+        KoopalgWarning,
+        MemoryLimitError,
+        SpaceMismatchError,
+    )
+    from koopalg.koopman import (
+        Eigenpair,
+        Forecast,
+        GalerkinOperator,
+        KernelOperator,
+        Pseudospectrum,
+        ReproducingKernel,
+        SchurForm,
+        Spectrum,
+        UnitaryApproximation,
+        smooth_by_resolvent,
+    )
+    from koopalg.measures import (
+        AtomicMeasure,
+        DensityMeasure,
+        Filter,
+        FilterKernel,
+        MixedMeasure,
+        Moments,
+        RationalKernel,
+        SmoothingKernel,
+        SpectralMeasure,
+    )
+    from koopalg.modes import DynamicModes, dmd, laplace_average, laplace_projection
 
 __version__ = "0.1.0"
 
@@ -62,6 +65,7 @@ __all__ = [
     "AtomicMeasure",
     "Chebyshev",
     "Constant",
+    "ConvergenceError",
     "Coordinates",
     "Delays",
     "DensityMeasure",
@@ -88,6 +92,7 @@ __all__ = [
     "Observable",
     "ObservableSpace",
     "Operator",
+    "Orthogonal",
     "Pseudospectrum",
     "Quadrature",
     "RadialBasis",
@@ -109,7 +114,21 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in ("symbolic", "testing"):
-        return importlib.import_module(f"koopalg.{name}")
-    raise AttributeError(f"module 'koopalg' has no attribute {name!r}")
+_LAYERS = ("errors", "data", "dictionaries", "algebra", "measures", "koopman", "modes")
+_PACKAGES = ("systems", "symbolic", "testing")
+
+# Hidden from type checkers, which would otherwise accept every misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return importlib.import_module(f"koopalg.{name}")
+        for layer in _LAYERS if name in __all__ else ():
+            if (
+                found := getattr(importlib.import_module(f"koopalg.{layer}"), name, None)
+            ) is not None:
+                return globals().setdefault(name, found)
+        raise AttributeError(f"module 'koopalg' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *_PACKAGES, "__version__"})

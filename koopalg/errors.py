@@ -21,5 +21,9 @@ class MemoryLimitError(KoopalgValueError):
     """A request needs more memory than the machine has."""
 
 
+class ConvergenceError(KoopalgValueError):
+    """An iteration did not reach its tolerance."""
+
+
 class KoopalgWarning(UserWarning):
     """A result was computed, but it shows less than it seems to."""

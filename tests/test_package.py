@@ -12,7 +12,7 @@ from koopalg._support import feedback
 
 
 def test_importing_loads_no_heavy_package():
-    code = "import sys, koopalg; print(*sys.modules)"
+    code = "import sys; from koopalg import *; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

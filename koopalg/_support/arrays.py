@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from koopalg._support.stored import Samples, StoredArray, with_axis
 from koopalg._support.values import Array, read_only
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
@@ -36,6 +37,12 @@ def as_numeric(values: object, name: str) -> Array:
     return array
 
 
+def as_stored_or_numeric(values: object, name: str) -> Samples:
+    """Like `as_numeric`, but an array on disk or on a cluster stays there."""
+    stored = StoredArray.of(values)
+    return as_numeric(values, name) if stored is None else stored
+
+
 def double_of(dtype: DTypeLike) -> type[np.float64 | np.complex128]:
     """The double-precision type that holds values of the given type."""
     return np.complex128 if np.dtype(dtype).kind == "c" else np.float64
@@ -46,7 +53,7 @@ def as_double(array: Array) -> Array:
     return array.astype(double_of(array.dtype), copy=False)
 
 
-def roundoff(array: Array) -> float:
+def roundoff(array: Samples) -> float:
     """The relative precision to which the array's values are known and will be used."""
     inexact = array.dtype.kind in "fc"
     return max(float(np.finfo(array.dtype).eps), EPSILON) if inexact else EPSILON
@@ -91,19 +98,19 @@ def require_real(array: Array, name: str) -> None:
         raise KoopalgTypeError(f"{name} must be real, not complex.")
 
 
-def as_samples(values: object, name: str) -> Array:
+def as_samples(values: object, name: str) -> Samples:
     """A non-empty array of shape (samples, *state_shape). A 1-D array is a scalar series."""
-    array = as_numeric(values, name)
+    array = as_stored_or_numeric(values, name)
     if array.ndim == 0:
         raise KoopalgValueError(f"{name} must be an array with one sample a row, not one number.")
     if array.size == 0:
         raise KoopalgValueError(f"{name} is empty: it has shape {array.shape}.")
-    return array[:, None] if array.ndim == 1 else array
+    return with_axis(array, 1) if array.ndim == 1 else array
 
 
 def as_states(values: object, name: str) -> Array:
     """Finite states of shape (M, d), in double precision."""
-    samples = as_samples(values, name)
+    samples = as_samples(values, name)[:]
     require_finite(samples, name)
     return as_double(samples).reshape(len(samples), -1)
 
@@ -125,8 +132,13 @@ def function_name(function: object) -> str:
 
 
 def call_on_states(function: Callable[[Array], ArrayLike], states: Array, name: str) -> Array:
-    """Call a user's function on its own copy of (M, d) states, and insist on M rows back."""
-    values = as_numeric(function(states.astype(double_of(states.dtype))), f"The result of {name}")
+    """Call a user's function on its own copy of (M, d) states."""
+    return as_rows(function(states.astype(double_of(states.dtype))), states, name)
+
+
+def as_rows(result: object, states: Array, name: str) -> Array:
+    """What a user's function returned, if it has a row for each state."""
+    values = as_numeric(result, f"The result of {name}")
     if values.shape[:1] != states.shape[:1]:
         raise KoopalgValueError(
             f"Given states of shape {states.shape}, {name} returned shape {values.shape}. "

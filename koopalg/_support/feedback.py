@@ -7,12 +7,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from koopalg.errors import KoopalgWarning
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _SECONDS_BEFORE_BAR = 1.0
+_SILENT = ContextVar("silent", default=False)
 
 
 def warn(message: str) -> None:
@@ -37,7 +39,7 @@ def _on_terminal() -> bool:
 def progress(total: int, unit: str) -> Iterator[Callable[[int], object]]:
     """Give a function that advances a bar. Only long work that somebody watches shows one."""
     notebook = _in_notebook()
-    if not (notebook or _on_terminal()):
+    if _SILENT.get() or not (notebook or _on_terminal()):
         yield lambda _: None
         return
     widgets = notebook and importlib.util.find_spec("ipywidgets") is not None
@@ -56,3 +58,13 @@ def tracked(items: Sequence[int], unit: str) -> Iterator[int]:
         for item in items:
             yield item
             advance(1)
+
+
+@contextmanager
+def without_progress() -> Iterator[None]:
+    """Show no bar from this thread, which is doing one of many tasks."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)

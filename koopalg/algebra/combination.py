@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from koopalg._support.sparse import is_sparse
 from koopalg._support.text import counted
 from koopalg._support.values import Array
 from koopalg.algebra.sampling import Sampling
@@ -49,6 +50,11 @@ class Combination(Dictionary):
         return ["g"]
 
     def _evaluate(self, paths: Array) -> Array:
+        states = paths.reshape(-1, paths.shape[2])
+        if self.span == 1 and is_sparse(self.dictionary._matrix(states[:1])):
+            return multiply(self.dictionary._matrix(states), self.coefficients).reshape(
+                len(paths), -1, 1
+            )
         ensemble = Ensemble((paths,), ("row {time} of the states",))
         sampling = Sampling(self.dictionary, Windows((ensemble,), None, self.span))
         values = [multiply(rows.values, self.coefficients) for rows in sampling.blocks()]

@@ -15,6 +15,7 @@ from koopalg._support.markup import latex_name, latex_number
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgValueError
+from koopalg.linalg.krylov import LARGEST_DENSE, shifted_solve
 from koopalg.linalg.products import multiply, multiply_adjoint
 from koopalg.linalg.shifted_solver import shifted_solver
 
@@ -197,7 +198,14 @@ class Resolvent(Expression):
     point: complex
 
     def build(self) -> Action:
-        """Factor the operand's matrix."""
+        """Factor the operand's matrix, or if that is too large, iterate."""
+        if (action := self.operand.action).shape[0] > LARGEST_DENSE:
+            return block_action(
+                action.shape,
+                np.result_type(action.dtype, self.point),
+                functools.partial(shifted_solve, action, self.point),
+                functools.partial(shifted_solve, action.H, self.point.conjugate()),
+            )
         solver = shifted_solver(dense(self.operand.action), self.point)
         if solver is None:
             raise KoopalgValueError(
@@ -242,7 +250,7 @@ def dense(action: Action) -> Array:
     require_memory(
         32 * columns * max(rows, columns),
         f"A matrix of {rows:,} x {columns:,}",
-        "Apply the operator to observables, or use a smaller rank.",
+        "Apply the operator to observables, or use spectrum(count) or a smaller rank.",
     )
     return as_double(np.array(action.matmat(np.eye(columns))))
 

@@ -4,10 +4,11 @@ import attrs
 from numpy.typing import ArrayLike
 
 from koopalg._support.arrays import as_numeric, finite_copy, roundoff
-from koopalg._support.values import Value
+from koopalg._support.values import Array, Value
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.pair_factor import PairFactor, factor_from_matrices
+from koopalg.linalg.products import column_norms
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -16,6 +17,16 @@ class GivenMatrices(Value):
 
     dictionary: Dictionary | None
     factor: PairFactor
+
+    @property
+    def noise(self) -> float:
+        """The relative size below which a singular value is round-off."""
+        return self.factor.noise
+
+    @property
+    def norms(self) -> Array:
+        """The norm of each function."""
+        return column_norms(self.factor.x)
 
     @classmethod
     def of(

@@ -27,6 +27,7 @@ from koopalg.algebra.leaves import ObservableFunction
 from koopalg.algebra.space import Observable, ObservableSpace
 from koopalg.dictionaries.dictionary import StateFunction
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
+from koopalg.linalg.krylov import LARGEST_DENSE, largest_singular_value
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -134,12 +135,17 @@ class Operator(Value):
         return _operator(self.codomain, self.domain, expressions.Adjoint.of(self._expression))
 
     def resolvent(self, z: Scalar) -> "Operator":
-        """(A − z)⁻¹. Its first use factors a dense matrix, in O(N³); later ones take O(N²)."""
+        """(A − z)⁻¹. Its first use factors a dense matrix, in O(N³); later ones take O(N²).
+
+        Above 5,000 dimensions each use is a GMRES solve, which may raise `ConvergenceError`.
+        """
         self._require_square("take the resolvent of")
         return self._like(expressions.Resolvent(self._expression, as_scalar(z, "z")))
 
     def norm(self) -> float:
-        """The operator norm, max ‖Ag‖/‖g‖. It takes the SVD of a dense matrix, in O(N³)."""
+        """The operator norm, max ‖Ag‖/‖g‖. It takes an SVD, or above 5,000 dimensions ARPACK."""
+        if min(self.shape) > LARGEST_DENSE:
+            return largest_singular_value(self.linear_operator)
         return float(scipy.linalg.svdvals(self.to_dense())[0])
 
     def to_dense(self) -> Array:

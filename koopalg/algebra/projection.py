@@ -1,13 +1,17 @@
 """Orthogonal projection onto a dictionary's span, by streaming over the data."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from koopalg._support.arrays import EPSILON, as_vector
 from koopalg._support.values import Array
 from koopalg.algebra.sampling import Sampling
+from koopalg.data.tasks import reduce_windows, total
+from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Dictionary, as_dictionary, require_one_function
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.basis import OrthonormalBasis
@@ -15,11 +19,14 @@ from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
 
 _ACCURACY = 1e-13
 _MOST_PASSES = 4
+_IN_SPAN = 1e-7
+_WITNESSED_CONDITION = 1e4
 
 
 def as_target(g: object, sampling: Sampling) -> Dictionary | Array:
     """One function, or the column of its values at the nodes."""
     if not callable(g):
+        sampling.require_complete("Projecting values")
         return as_vector(g, sampling.windows.count, "g", "of space.quadrature.nodes")[:, None]
     function = as_dictionary(g, "g")
     require_one_function(function, sampling.windows.sample())
@@ -32,12 +39,17 @@ def project(sampling: Sampling, basis: OrthonormalBasis, target: Dictionary | Ar
     The orthonormal basis is never stored on the data, so one pass loses digits in proportion to
     the dictionary's condition number. Further passes project what is left, and win them back.
     """
+    if isinstance(target, Dictionary) and target.span > sampling.windows.length:
+        raise KoopalgValueError(
+            f"{target!r} takes {target.span:,} consecutive states, and this space's windows have "
+            f"{sampling.windows.length:,}. Project onto a space with as many delays."
+        )
+    if not sampling.complete:
+        return _from_witnesses(sampling, basis, target)
     loss = basis.condition * EPSILON
     passes = min(_MOST_PASSES, math.ceil(math.log(_ACCURACY) / math.log(min(loss, 0.5))))
-    weight = sampling.windows.largest_weight
     # Pairing with unit columns keeps the products in range, whatever the units.
-    norms = column_norms(sampling.factor.x) / math.sqrt(weight)
-    norms[norms == 0] = 1.0
+    norms = np.where(sampling.norms > 0, sampling.norms, 1.0)
     count = (
         target.shape[1]
         if isinstance(target, np.ndarray)
@@ -45,38 +57,76 @@ def project(sampling: Sampling, basis: OrthonormalBasis, target: Dictionary | Ar
     )
     coordinates = np.zeros((basis.dimension, count))
     for _ in range(passes):
-        coefficients = multiply(basis.to_coefficients, coordinates)
-        pairings = sum(
-            multiply_adjoint(psi / norms, g - multiply(psi, coefficients))
-            for psi, g in _blocks(sampling, target)
+        pair = functools.partial(_pairings, norms, multiply(basis.to_coefficients, coordinates))
+        pairings = _over_data(sampling, target, pair, total)
+        coordinates = coordinates + multiply_adjoint(
+            basis.to_coefficients * norms[:, None], pairings
         )
-        scaled_basis = basis.to_coefficients * (weight * norms[:, None])
-        coordinates = coordinates + multiply_adjoint(scaled_basis, np.asarray(pairings))
     return coordinates
 
 
 def distance(sampling: Sampling, coefficients: Array, target: Dictionary | Array) -> float:
     """‖g − Σ c_j ψ_j‖ for one function g."""
-    norms = [
-        column_norms(g[:, 0] - multiply(psi, coefficients)) for psi, g in _blocks(sampling, target)
-    ]
-    return float(column_norms(np.array(norms))) * math.sqrt(sampling.windows.largest_weight)
+    if not sampling.complete:
+        exact = _fitted(*_witnessed(sampling, target))[:, 0]
+        return float(column_norms(multiply(sampling.factor.x, exact - coefficients)))
+    return float(
+        _over_data(sampling, target, functools.partial(_misfit, coefficients), _combined_norm)
+    )
 
 
-def _blocks(sampling: Sampling, target: Dictionary | Array) -> Iterator[tuple[Array, Array]]:
-    """Weighted values of the dictionary and of the target, on the same windows."""
-    windows = sampling.windows
+def _pairings(norms: Array, coefficients: Array, psi: Any, g: Array) -> Array:
+    return multiply_adjoint(psi * (1 / norms), g - multiply(psi, coefficients))
+
+
+def _misfit(coefficients: Array, psi: Any, g: Array) -> Array:
+    return column_norms(g[:, 0] - multiply(psi, coefficients))
+
+
+def _combined_norm(norms: list[Array]) -> Array:
+    return column_norms(np.array(norms))
+
+
+def _over_data(
+    sampling: Sampling,
+    target: Dictionary | Array,
+    function: Callable[[Any, Array], Array],
+    merge: Callable[[list[Array]], Array],
+) -> Array:
+    kind, dictionary = type(sampling), sampling.dictionary
+
+    def on(windows: Windows) -> Array:
+        results = (function(*block) for block in kind(dictionary, windows).with_target(target))
+        return functools.reduce(lambda a, b: merge([a, b]), results)
+
     if isinstance(target, np.ndarray):
-        start = 0
-        for rows in Sampling(sampling.dictionary, windows).blocks():
-            yield rows.values, rows.roots[:, None] * target[start : start + len(rows.roots)]
-            start += len(rows.roots)
-        return
-    if target.span > windows.length:
-        raise KoopalgValueError(
-            f"{target!r} takes {target.span:,} consecutive states, and this space's windows have "
-            f"{windows.length:,}. Project onto a space with as many delays."
+        return on(sampling.windows)
+    return reduce_windows(sampling.windows, on, merge, sampling.size)
+
+
+def _from_witnesses(
+    sampling: Sampling, basis: OrthonormalBasis, target: Dictionary | Array
+) -> Array:
+    """Without the data, only a function in the dictionary's span has a known projection."""
+    psi, g = _witnessed(sampling, target)
+    errors = column_norms(
+        g[1::4] - psi[1::4] @ _fitted(*(np.delete(m, slice(1, None, 4), 0) for m in (psi, g)))
+    )
+    seen = np.linalg.svd(psi @ basis.to_coefficients, compute_uv=False)
+    blind = len(seen) < basis.dimension or seen[-1] * _WITNESSED_CONDITION < seen[0]
+    if blind or np.any(errors > max(_IN_SPAN, sampling.noise) * column_norms(g)):
+        sampling.require_complete(
+            "Projecting a function that is not plainly in the dictionary's span"
         )
-    size = sampling.factor.x.shape[1]
-    for rows in Sampling(sampling.dictionary + target, windows).blocks():
-        yield rows.values[:, :size], rows.values[:, size:]
+    return multiply(basis.to_coordinates, _fitted(psi, g))
+
+
+def _witnessed(sampling: Sampling, target: Dictionary | Array) -> tuple[Array, Array]:
+    psi, g = zip(*sampling.with_target(target), strict=True)
+    return np.vstack(psi), np.vstack(g)
+
+
+def _fitted(psi: Array, g: Array) -> Array:
+    norms = column_norms(psi)
+    norms[norms == 0] = 1.0
+    return np.asarray(np.linalg.lstsq(psi / norms, g)[0] / norms[:, None])

@@ -1,23 +1,28 @@
 """A dictionary evaluated on data, block by block: the one way that data enters."""
 
+import functools
 import math
 from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from koopalg._support.arrays import EPSILON, roundoff
+from koopalg._support.arrays import EPSILON, as_double, roundoff
 from koopalg._support.feedback import progress
 from koopalg._support.memory import format_count, require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data import Quadrature, SnapshotData
+from koopalg.data.tasks import reduce_windows
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows
 from koopalg.linalg.pair_factor import PairFactor, sampling_noise
-from koopalg.linalg.streaming import StreamingFactor, working_bytes
+from koopalg.linalg.products import column_norms
+from koopalg.linalg.streaming import merged_factor, working_bytes
+from koopalg.linalg.whitened import factor_of_rows
 
 
 @attrs.frozen(eq=False)
@@ -60,6 +65,8 @@ class Sampling(Value):
     windows: Windows
     images: bool = False
 
+    complete: ClassVar[bool] = True
+
     @classmethod
     def of(cls, dictionary: Dictionary, data: SnapshotData | Quadrature) -> "Sampling":
         """Check that a dictionary suits the data and fits in memory, without evaluating it."""
@@ -74,24 +81,76 @@ class Sampling(Value):
         sampling.windows.require_some(repr(dictionary))
         return sampling
 
+    @property
+    def size(self) -> int:
+        """N, the number of functions."""
+        return _size(self._chains)
+
+    @property
+    def columns(self) -> int:
+        """The length of a row."""
+        return self._columns(self._chains)
+
+    @property
+    def snapshots(self) -> int:
+        """The number of windows that have weight."""
+        return self.windows.weighted_count
+
+    @property
+    def trajectories(self) -> int:
+        """The number of trajectories or loose pairs."""
+        return sum(ensemble.members for ensemble in self.windows.ensembles)
+
+    @property
+    def noise(self) -> float:
+        """The relative size below which a singular value is round-off."""
+        return self.factor.noise
+
+    @lazy
+    def norms(self) -> Array:
+        """The norm of each function."""
+        return column_norms(self.factor.x)
+
+    def last(self) -> Array:
+        """The states from which to continue the data."""
+        return self.windows.last(self.dictionary.span)
+
+    def require_complete(self, purpose: str) -> None:
+        """Refuse what needs all the data, if that is gone."""
+        if not self.complete:
+            raise KoopalgValueError(
+                f"{purpose} needs the data, which an operator that was streamed, merged or loaded "
+                "does not have. Make observables from coefficients, with space.observable."
+            )
+
     @lazy
     def factor(self) -> PairFactor:
         """The triangular factor, from one pass over the data."""
         self._require_room(self._chains)
-        size, columns = _size(self._chains), self._columns(self._chains)
-        stream, precision = StreamingFactor(columns, self.windows.count), self.windows.precision
-        for rows in self.blocks():
-            stream.add(rows.values)
-            precision = max(precision, rows.precision)
-        with np.errstate(all="ignore"):
-            triangle = stream.triangle() * math.sqrt(self.windows.largest_weight)
+        reduce = functools.partial(_reduced, self.dictionary, self.images)
+        triangle, precision = reduce_windows(self.windows, reduce, _merged, 2 * self.columns)
+        return self.paired(triangle, self.snapshots, precision)
+
+    def paired(self, triangle: Array, count: int, precision: float) -> PairFactor:
+        """The factors of Ψ_X and Ψ_Y, from that of `count` rows."""
         if not np.isfinite(triangle).all():
             raise KoopalgValueError(
                 f"The norms of the functions in {self.dictionary!r} are beyond double precision. "
                 "Rescale the data or the weights."
             )
-        noise = sampling_noise(self.windows.weighted_count, size, precision)
-        return PairFactor(triangle[:, :size], triangle[:, self._image_columns()], noise)
+        noise = sampling_noise(count, self.size, precision)
+        return PairFactor(triangle[:, : self.size], triangle[:, self._image_columns()], noise)
+
+    def with_target(self, target: Dictionary | Array) -> Iterator[tuple[Any, Array]]:
+        """Weighted values of the dictionary and of the target, on the same windows."""
+        root, start = math.sqrt(self.windows.largest_weight), 0
+        if isinstance(target, Dictionary):
+            for rows in Sampling(self.dictionary + target, self.windows).blocks():
+                yield root * rows.values[:, : self.size], root * rows.values[:, self.size :]
+            return
+        for rows in Sampling(self.dictionary, self.windows).blocks():
+            values, start = target[start : start + len(rows.roots)], start + len(rows.roots)
+            yield root * rows.values, root * rows.roots[:, None] * values
 
     def blocks(self) -> Iterator[Rows]:
         """All the rows in order. Each generator is evaluated once along a trajectory."""
@@ -106,7 +165,9 @@ class Sampling(Value):
                     times = block.width + chain.length + self.images + chain.generator.span - 2
                     paths = block.paths[:, :times]
                     values = chain.generator._checked(paths, chain.width, block.place)
-                    series.append(values * roots[:, None, None])
+                    series.append(
+                        as_double(values) if np.all(roots == 1) else values * roots[:, None, None]
+                    )
                     precision = max(precision, roundoff(values))
                 for _, (members, starts) in boxes((len(roots), block.width), rows):
                     values = self._delay_matrix(series, members, starts)
@@ -157,6 +218,25 @@ class Sampling(Value):
             f"{self.dictionary!r} has {format_count(_size(chains))} functions here, and they",
             f"Use a smaller dictionary.{shortfall}{windows.transpose_hint()}",
         )
+
+
+def _reduced(dictionary: Dictionary, images: bool, windows: Windows) -> tuple[Array, float]:
+    """The factor of some windows' rows, and the precision of their entries."""
+    sampling, precisions = Sampling(dictionary, windows, images), {windows.precision}
+
+    def rows() -> Iterator[Array]:
+        for block in sampling.blocks():
+            precisions.add(block.precision)
+            yield block.values
+
+    halves = images and sampling.columns == 2 * sampling.size
+    with np.errstate(all="ignore"):
+        triangle = factor_of_rows(rows, windows.count, sampling.columns, halves)
+        return triangle * math.sqrt(windows.largest_weight), max(precisions)
+
+
+def _merged(parts: list[tuple[Array, float]]) -> tuple[Array, float]:
+    return merged_factor([triangle for triangle, _ in parts]), max(p for _, p in parts)
 
 
 def _size(chains: list[_Chain]) -> int:

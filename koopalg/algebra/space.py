@@ -19,6 +19,7 @@ from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.combination import Combination
 from koopalg.algebra.given_matrices import GivenMatrices
+from koopalg.algebra.orthogonal_sampling import OrthogonalSampling
 from koopalg.algebra.projection import as_target, project
 from koopalg.algebra.sampling import Sampling
 from koopalg.data import Quadrature, SnapshotData
@@ -81,7 +82,9 @@ class ObservableSpace(Value):
         functions = as_dictionary(dictionary, "The first argument, dictionary,")
         if not isinstance(data, SnapshotData):
             as_instance(data, Quadrature, "data", "Wrap plain states as Quadrature(states).")
-        self._fill(Sampling.of(functions, data), rank, tolerance)
+        whole = rank is None and tolerance is None
+        source = OrthogonalSampling.suited_to(functions, data) if whole else None
+        self._fill(source or Sampling.of(functions, data), rank, tolerance)
 
     @property
     def dictionary(self) -> Dictionary | None:
@@ -97,9 +100,9 @@ class ObservableSpace(Value):
     def tolerance(self) -> float:
         """The tolerance in use: the one given, or else the default for this input."""
         if self._tolerance is None:
-            return self._source.factor.noise
+            return self._source.noise
         # Squaring cost given matrices half their digits; no tolerance brings those back.
-        floor = self._source.factor.noise if isinstance(self._source, GivenMatrices) else 0.0
+        floor = self._source.noise if isinstance(self._source, GivenMatrices) else 0.0
         return max(self._tolerance, floor)
 
     @lazy
@@ -116,8 +119,9 @@ class ObservableSpace(Value):
     @property
     def quadrature(self) -> Quadrature:
         """The nodes and weights of the inner product. With delays, each window's first state."""
-        windows = self._sampling("A quadrature").windows
-        return Quadrature(windows.states(0), windows.weights())
+        sampling = self._sampling("A quadrature")
+        sampling.require_complete("A quadrature")
+        return Quadrature(sampling.windows.states(0), sampling.windows.weights())
 
     def observable(self, coefficients: ArrayLike) -> "Observable":
         """The function Σ c_j ψ_j, or its projection if the space was truncated."""
@@ -153,7 +157,7 @@ class ObservableSpace(Value):
 
     def __repr__(self) -> str:
         if isinstance(self._source, Sampling):
-            text = f"{self.dictionary!r} on {counted(self._source.windows.count, 'node')}"
+            text = f"{self.dictionary!r} on {counted(self._source.snapshots, 'node')}"
         else:
             text = "from matrices"
         known = f", dimension {self.dimension:,}" if "_basis" in vars(self) else ""
@@ -161,6 +165,8 @@ class ObservableSpace(Value):
 
     @lazy
     def _basis(self) -> OrthonormalBasis:
+        if isinstance(self._source, OrthogonalSampling):
+            return self._source.basis
         return orthonormalize(self._source.factor.x, self._rank, self.tolerance)
 
     @classmethod

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from koopalg._support.arrays import COPY_LIMIT, as_double, first_nonfinite, roundoff
+from koopalg._support.stored import Samples, is_dask, with_axis
 from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
 
@@ -25,13 +26,15 @@ class Ensemble(Value):
         time. Loose pairs are two parts, so that large x and y need not be copied into one.
     places
         What a message calls a state of each part: a format with {member} and {time}.
-    first
-        The number of the first member among all the trajectories of the data.
+    first, start
+        The number of the first member among all the trajectories of the data, and of its first
+        state along that trajectory.
     """
 
-    parts: tuple[Array, ...]
+    parts: tuple[Samples, ...]
     places: tuple[str, ...]
     first: int = 0
+    start: int = 0
 
     @property
     def members(self) -> int:
@@ -56,7 +59,10 @@ class Ensemble(Value):
     def place(self, member: int, time: int) -> str:
         """Where a state is, in the terms of the call that brought it."""
         template = self.places[min(time, len(self.places) - 1)]
-        return template.format(member=self.first + member, time=time) + " (counting from 0)"
+        return (
+            template.format(member=self.first + member, time=self.start + time)
+            + " (counting from 0)"
+        )
 
     def read(
         self, members: slice = _ALL, times: slice = _ALL, coordinates: tuple[slice, ...] = ()
@@ -77,23 +83,29 @@ class Ensemble(Value):
         return states
 
 
-def capture(parts: Sequence[Array], places: Sequence[str]) -> Ensemble:
+def capture(parts: Sequence[Samples], places: Sequence[str]) -> Ensemble:
     """An ensemble that is checked and copied now if it is small, and is a view if not."""
-    if sum(part.nbytes for part in parts) > COPY_LIMIT:
+    if _stays_put(parts):
         return Ensemble(tuple(parts), tuple(places))
     ensemble = Ensemble(tuple(part.copy() for part in parts), tuple(places))
     ensemble.read()
     return ensemble
 
 
-def capture_list(trajectories: Sequence[Array], place: str) -> tuple[Ensemble, ...]:
+def capture_list(trajectories: Sequence[Samples], place: str) -> tuple[Ensemble, ...]:
     """Ensembles for a list of trajectories. If they are copied, equal neighbours share one."""
-    if sum(trajectory.nbytes for trajectory in trajectories) > COPY_LIMIT:
-        return tuple(Ensemble((x[None],), (place,), first) for first, x in enumerate(trajectories))
+    if _stays_put(trajectories):
+        return tuple(
+            Ensemble((with_axis(x, 0),), (place,), first) for first, x in enumerate(trajectories)
+        )
     ensembles, first = [], 0
     for _, run in itertools.groupby(trajectories, key=lambda x: (len(x), x.dtype)):
-        ensemble = Ensemble((np.stack(list(run)),), (place,), first)
+        ensemble = Ensemble((np.stack([x[:] for x in run]),), (place,), first)
         ensemble.read()
         ensembles.append(ensemble)
         first += ensemble.members
     return tuple(ensembles)
+
+
+def _stays_put(arrays: Sequence[Samples]) -> bool:
+    return sum(array.nbytes for array in arrays) > COPY_LIMIT or any(map(is_dask, arrays))

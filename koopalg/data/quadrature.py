@@ -57,7 +57,7 @@ class Quadrature(Value):
     weights: Array
 
     def __init__(self, nodes: ArrayLike, weights: ArrayLike | None = None) -> None:
-        states = as_samples(nodes, "nodes")
+        states = as_samples(nodes, "nodes")[:]
         states = states.reshape(len(states), -1)
         if states.dtype.kind not in "fc":
             states = states.astype(np.float64)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive, require_callable
 from koopalg._support.arrays import (
-    as_numeric,
     as_samples,
+    as_stored_or_numeric,
     call_on_states,
     function_name,
     require_finite,
 )
 from koopalg._support.memory import require_memory
+from koopalg._support.stored import Samples, with_axis
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy, read_only
 from koopalg.data.ensemble import Ensemble, capture, capture_list
@@ -36,7 +37,9 @@ class SnapshotData(Value):
     and no pair or delay window spans two of them.
 
     Input of up to 32 MiB is checked and copied at once. Larger input is viewed and is checked as
-    it is read, so it must not change while results are still to be computed from it.
+    it is read, so it must not change while results are still to be computed from it. It may be
+    a memory map, an HDF5 dataset or a Zarr array. A Dask array of any size is worked on where its
+    chunks are.
 
     Parameters
     ----------
@@ -71,14 +74,14 @@ class SnapshotData(Value):
                 "because each row of y is the image of that row of x."
             )
         places = ["row {member} of x", "row {member} of y"]
-        ensemble = capture([before[:, None], after[:, None]], places)
+        ensemble = capture([with_axis(before, 1), with_axis(after, 1)], places)
         self._fill((ensemble,), weights, "pair", dt, scalar=np.ndim(x) == 1)
 
     @classmethod
     def from_trajectory(cls, x: ArrayLike, dt: float = 1.0) -> Self:
         """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape)."""
         states = as_samples(x, "The trajectory")
-        ensemble = capture([states[None]], ["row {time}"])
+        ensemble = capture([with_axis(states, 0)], ["row {time}"])
         return cls._from_ensembles((ensemble,), None, dt, scalar=np.ndim(x) == 1)
 
     @classmethod
@@ -102,7 +105,7 @@ class SnapshotData(Value):
             The time between samples.
         """
         if hasattr(trajectories, "shape"):
-            array = as_numeric(trajectories, "trajectories")
+            array = as_stored_or_numeric(trajectories, "trajectories")
             return cls._from_ensembles(_capture_array(array), weights, dt, scalar=array.ndim == 2)
         arrays, scalar = _as_trajectory_list(trajectories)
         return cls._from_ensembles(capture_list(arrays, _IN_TRAJECTORY), weights, dt, scalar)
@@ -227,16 +230,16 @@ class SnapshotData(Value):
             )
 
 
-def _capture_array(array: Array) -> tuple[Ensemble, ...]:
+def _capture_array(array: Samples) -> tuple[Ensemble, ...]:
     if array.ndim < 2 or array.size == 0:
         raise KoopalgValueError(
             f"trajectories has shape {array.shape}, but must be non-empty with shape "
             "(trajectories, times, ...). For one trajectory, use from_trajectory."
         )
-    return (capture([array[..., None] if array.ndim == 2 else array], [_IN_TRAJECTORY]),)
+    return (capture([with_axis(array, 2) if array.ndim == 2 else array], [_IN_TRAJECTORY]),)
 
 
-def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> tuple[list[Array], bool]:
+def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> tuple[list[Samples], bool]:
     """The trajectories, each with an axis of coordinates, and whether they came without one."""
     if not isinstance(trajectories, Iterable):
         raise KoopalgTypeError(

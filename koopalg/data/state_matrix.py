@@ -1,7 +1,9 @@
 """All the states of some data as the rows of one matrix, which is read in blocks."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,10 +12,11 @@ from koopalg._support.feedback import progress
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.ensemble import Ensemble
+from koopalg.data.tasks import reduce_coordinates
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows
-from koopalg.linalg.streaming import StreamingFactor, working_bytes
+from koopalg.linalg.streaming import StreamingFactor, merged_factor, working_bytes
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -48,11 +51,7 @@ class StateMatrix(Value):
             f"Factoring {self.count:,} states",
             "Use fewer snapshots.",
         )
-        stream = StreamingFactor(self.count, self.pairs.state_size)
-        for _, block in self.columns():
-            stream.add(block.T)
-        with np.errstate(all="ignore"):
-            frame = stream.triangle().T
+        frame = reduce_coordinates(self.pairs.ensembles, _factor, merged_factor, 2 * self.count).T
         if not np.isfinite(frame).all():
             raise KoopalgValueError("The norms of the states are beyond double precision. Rescale.")
         return frame
@@ -68,14 +67,6 @@ class StateMatrix(Value):
         """The rows of `frame`. If that is S itself, it is not held whole."""
         return iter([self.frame]) if self.is_wide else self.rows()
 
-    def columns(self) -> Iterator[tuple[slice, Array]]:
-        """S, some coordinates at a time, with their place among all the coordinates."""
-        with progress(self.pairs.state_size, "coordinates") as advance:
-            for place, box in boxes(self.pairs.state_shape, piece_rows(self.count)):
-                pieces = [_flat(ensemble, box) for ensemble in self.pairs.ensembles]
-                yield place, pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-                advance(place.stop - place.start)
-
     def combine(self, coefficients: Array) -> Array:
         """The k × d matrix of combinations of the states, from n × k coefficients."""
         shape = (coefficients.shape[1], self.pairs.state_size)
@@ -83,16 +74,38 @@ class StateMatrix(Value):
         require_memory(
             dtype.itemsize * math.prod(shape), f"{shape[0]:,} fields", "Ask for fewer at a time."
         )
-        fields = np.empty(shape, dtype)
-        for place, block in self.columns() if shape[0] else ():
-            if dtype.kind == "c" and not np.iscomplexobj(block):
-                parts = np.vstack([coefficients.real.T, coefficients.imag.T]) @ block
-                fields.real[:, place], fields.imag[:, place] = np.split(parts, 2)
-            else:
-                fields[:, place] = coefficients.T @ block
-        return fields
+        if not shape[0]:
+            return np.empty(shape, dtype)
+        combine = functools.partial(_combined, coefficients, dtype)
+        return reduce_coordinates(self.pairs.ensembles, combine, np.hstack, 1)
 
 
-def _flat(ensemble: Ensemble, box: tuple[slice, ...]) -> Array:
-    states = ensemble.read(coordinates=box)
-    return states.reshape(-1, states.shape[2])
+def _factor(ensembles: Sequence[Ensemble]) -> Array:
+    count = sum(ensemble.members * ensemble.length for ensemble in ensembles)
+    stream = StreamingFactor(count, math.prod(ensembles[0].state_shape))
+    for _, block in _columns(ensembles, count):
+        stream.add(block.T)
+    with np.errstate(all="ignore"):
+        return stream.triangle()
+
+
+def _combined(coefficients: Array, dtype: np.dtype[Any], ensembles: Sequence[Ensemble]) -> Array:
+    fields = np.empty((coefficients.shape[1], math.prod(ensembles[0].state_shape)), dtype)
+    for place, block in _columns(ensembles, len(coefficients)):
+        if dtype.kind == "c" and not np.iscomplexobj(block):
+            parts = np.vstack([coefficients.real.T, coefficients.imag.T]) @ block
+            fields.real[:, place], fields.imag[:, place] = np.split(parts, 2)
+        else:
+            fields[:, place] = coefficients.T @ block
+    return fields
+
+
+def _columns(ensembles: Sequence[Ensemble], count: int) -> Iterator[tuple[slice, Array]]:
+    """S, some coordinates at a time, with their place among all the coordinates."""
+    shape = ensembles[0].state_shape
+    with progress(math.prod(shape), "coordinates") as advance:
+        for place, box in boxes(shape, piece_rows(count)):
+            width = place.stop - place.start
+            pieces = [ensemble.read(coordinates=box).reshape(-1, width) for ensemble in ensembles]
+            yield place, pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            advance(width)

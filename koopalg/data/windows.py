@@ -46,13 +46,15 @@ class Windows(Value):
 
     Without `trajectory_weights` each of the M windows weighs 1/M. With them, a trajectory's
     weight is shared equally among its windows. `sample_shape` is the shape in which the user gave
-    a state, which for a scalar series is ().
+    a state, which for a scalar series is (). `first_weighted` is the number of the trajectory to
+    which the first weight belongs.
     """
 
     ensembles: tuple[Ensemble, ...]
     trajectory_weights: Array | None
     length: int
     sample_shape: tuple[int, ...] | None = None
+    first_weighted: int = 0
 
     @lazy
     def count(self) -> int:
@@ -70,7 +72,7 @@ class Windows(Value):
     @property
     def largest_weight(self) -> float:
         """The weight of the heaviest window."""
-        return max(float(self._weights(ensemble).max()) for ensemble in self._long_enough)
+        return max(float(self._weights(ensemble).max()) for ensemble in self._long_enough) or 1.0
 
     @property
     def state_shape(self) -> tuple[int, ...]:
@@ -105,7 +107,7 @@ class Windows(Value):
 
     def sample(self) -> Array:
         """A state or two, on which to try a dictionary."""
-        return self._long_enough[0].read(slice(1), slice(2)).reshape(-1, self.state_size)
+        return self._sample
 
     def last(self, count: int) -> Array:
         """The last states of the only trajectory, from which to continue it."""
@@ -115,6 +117,24 @@ class Windows(Value):
                 "The data is not one trajectory, so it has no one end to continue. Give a state."
             )
         return np.asarray(ensemble.read(times=slice(ensemble.length - count, None))[0])
+
+    def spread(self, count: int) -> Array:
+        """Up to `count` windows of non-zero weight, drawn from all over, as (count, length, d)."""
+        chosen = np.sort(np.random.default_rng(0).choice(self.count, min(count, self.count), False))
+        found: list[Array] = []
+        before = 0
+        for ensemble in self._long_enough:
+            width, weights = self._width(ensemble), self._weights(ensemble)
+            mine = (
+                chosen[(chosen >= before) & (chosen < before + ensemble.members * width)] - before
+            )
+            for member, start in zip(*np.divmod(mine, width), strict=True):
+                if weights[member] or not found:
+                    found.append(
+                        ensemble.read(slice(member, member + 1), slice(start, start + self.length))
+                    )
+            before += ensemble.members * width
+        return np.concatenate(found)
 
     def states(self, position: int) -> Array:
         """The state at one position in each window, as an (M, d) array."""
@@ -172,6 +192,10 @@ class Windows(Value):
         )
 
     @lazy
+    def _sample(self) -> Array:
+        return self._long_enough[0].read(slice(1), slice(2)).reshape(-1, self.state_size)
+
+    @lazy
     def _long_enough(self) -> list[Ensemble]:
         return [ensemble for ensemble in self.ensembles if ensemble.length >= self.length]
 
@@ -181,5 +205,5 @@ class Windows(Value):
     def _weights(self, ensemble: Ensemble) -> Array:
         if self.trajectory_weights is None:
             return np.broadcast_to(1 / self.count, ensemble.members)
-        shared = self.trajectory_weights[ensemble.first : ensemble.first + ensemble.members]
+        shared = self.trajectory_weights[ensemble.first - self.first_weighted :][: ensemble.members]
         return shared / self._width(ensemble)

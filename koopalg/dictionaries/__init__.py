@@ -4,6 +4,7 @@ from koopalg.dictionaries.delays import Delays
 from koopalg.dictionaries.dictionary import Dictionary
 from koopalg.dictionaries.fourier import Fourier
 from koopalg.dictionaries.indicators import Indicators
+from koopalg.dictionaries.orthogonal import Orthogonal
 from koopalg.dictionaries.polynomials import (
     Chebyshev,
     Constant,
@@ -25,5 +26,6 @@ __all__ = [
     "Indicators",
     "Legendre",
     "Monomials",
+    "Orthogonal",
     "RadialBasis",
 ]

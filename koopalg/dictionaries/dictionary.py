@@ -1,13 +1,11 @@
 """What a dictionary is, and the ways to make one from a function or from others."""
 
 import abc
-import math
 import numbers
 from collections.abc import Callable, Sequence
 from operator import attrgetter
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,9 +13,7 @@ from koopalg._support.arguments import as_count, require_callable
 from koopalg._support.arrays import (
     as_double,
     as_states,
-    call_on_states,
     first_nonfinite,
-    function_name,
 )
 from koopalg._support.memory import format_count, require_memory
 from koopalg._support.text import counted
@@ -59,10 +55,12 @@ class Dictionary(Value, abc.ABC):
         The function is called on blocks of states, so each row of its result must depend on
         that row's state alone.
         """
+        from koopalg.dictionaries.function import UserFunction
+
         require_callable(f, "f")
         if labels is None:
-            return _Function(f, None)
-        return _Function(f, tuple(map(str, [labels] if isinstance(labels, str) else labels)))
+            return UserFunction(f, None)
+        return UserFunction(f, tuple(map(str, [labels] if isinstance(labels, str) else labels)))
 
     @property
     def span(self) -> int:
@@ -79,9 +77,11 @@ class Dictionary(Value, abc.ABC):
         >>> cylinder.labels(2)
         ('1', 'x1', 'cos(x0)', 'cos(x0) x1', 'sin(x0)', 'sin(x0) x1')
         """
+        from koopalg.dictionaries.composites import Selection
+
         if not coordinates:
             raise KoopalgValueError("on() needs at least one coordinate, as in on(0) or on(0, 2).")
-        return _Selection(self, tuple(as_count(i, "A coordinate", 0) for i in coordinates))
+        return Selection(self, tuple(as_count(i, "A coordinate", 0) for i in coordinates))
 
     def size(self, states: int | ArrayLike) -> int:
         """The number N of functions, given the dimension of the states or some of them."""
@@ -115,17 +115,21 @@ class Dictionary(Value, abc.ABC):
         return np.array(as_double(values[0]), order="C")
 
     def __add__(self, other: DictionaryLike) -> "Dictionary":
-        return _Join((*self._summands(), *as_dictionary(other, "A term of a + b")._summands()))
+        from koopalg.dictionaries.composites import Join
+
+        return Join((*self._summands(), *as_dictionary(other, "A term of a + b")._summands()))
 
     def __radd__(self, other: "DictionaryLike | int") -> "Dictionary":
         starts_sum = isinstance(other, int) and other == 0
         return self if starts_sum else as_dictionary(other, "A term of a + b") + self
 
     def __mul__(self, other: DictionaryLike) -> "Dictionary":
-        return _Product(self, as_dictionary(other, "A factor of a * b"))
+        from koopalg.dictionaries.composites import Product
+
+        return Product(self, as_dictionary(other, "A factor of a * b"))
 
     def __rmul__(self, other: DictionaryLike) -> "Dictionary":
-        return _Product(as_dictionary(other, "A factor of a * b"), self)
+        return as_dictionary(other, "A factor of a * b") * self
 
     @abc.abstractmethod
     def _size(self, sample: Array) -> int:
@@ -138,6 +142,11 @@ class Dictionary(Value, abc.ABC):
     @abc.abstractmethod
     def _evaluate(self, paths: Array) -> Array:
         """Map states of shape (members, T, d) to values of shape (members, T − span + 1, N)."""
+
+    def _matrix(self, states: Array) -> Any:
+        """The values along one trajectory, as a sparse array if most are zero."""
+        with np.errstate(all="ignore"):
+            return as_double(self._evaluate(states[None])[0])
 
     def _summands(self) -> tuple["Dictionary", ...]:
         return (self,)
@@ -205,135 +214,6 @@ def require_one_function(g: Dictionary, sample: Array) -> None:
 def product_label(factors: Sequence[str]) -> str:
     """The label of a product, in which factors of 1 are not written."""
     return " ".join(factor for factor in factors if factor != "1") or "1"
-
-
-@attrs.frozen(slots=False, repr=False)
-class _Function(Pointwise):
-    function: StateFunction
-    names: tuple[str, ...] | None
-
-    def __repr__(self) -> str:
-        return function_name(self.function)
-
-    def _size(self, sample: Array) -> int:
-        if self.names is not None:
-            return len(self.names)
-        with np.errstate(all="ignore"):
-            return int(self._values(sample).shape[1]) if len(sample) else 1
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        if self.names is not None:
-            return list(self.names)
-        size, stem = self._size(sample), repr(self) if repr(self).isidentifier() else "f"
-        return [stem] if size == 1 else [f"{stem}[{j}]" for j in range(size)]
-
-    def _values(self, states: Array) -> Array:
-        values = call_on_states(self.function, states, f"the dictionary {self!r}")
-        columns = values[:, None] if values.ndim == 1 else values
-        if columns.ndim != 2 or not columns.size:
-            raise KoopalgValueError(
-                f"Given states of shape {states.shape}, the dictionary {self!r} returned shape "
-                f"{values.shape}. It must return (M, N), with a column for each function."
-            )
-        if self.names is not None and len(self.names) != columns.shape[1]:
-            raise KoopalgValueError(
-                f"The dictionary {self!r} has {counted(len(self.names), 'label')}, but returned "
-                f"{counted(columns.shape[1], 'column')}. Give one label for each."
-            )
-        return columns if columns.dtype.kind in "fc" else as_double(columns)
-
-
-@attrs.frozen(slots=False, repr=False)
-class _Join(Dictionary):
-    parts: tuple[Dictionary, ...]
-
-    @property
-    def span(self) -> int:
-        return max(part.span for part in self.parts)
-
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.parts))
-
-    def _size(self, sample: Array) -> int:
-        return sum(part._size(sample) for part in self.parts)
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        return [label for part in self.parts for label in part._labels(sample, names)]
-
-    def _evaluate(self, paths: Array) -> Array:
-        return np.concatenate(_aligned(self.parts, paths), axis=2)
-
-    def _summands(self) -> tuple[Dictionary, ...]:
-        return self.parts
-
-    def _chains(self) -> list[tuple[Dictionary, int]]:
-        return [chain for part in self.parts for chain in part._chains()]
-
-
-@attrs.frozen(slots=False, repr=False)
-class _Product(Dictionary):
-    left: Dictionary
-    right: Dictionary
-
-    @property
-    def span(self) -> int:
-        return max(self.left.span, self.right.span)
-
-    def __repr__(self) -> str:
-        return f"{_grouped(self.left, _Join)} * {_grouped(self.right, _Join)}"
-
-    def _size(self, sample: Array) -> int:
-        return math.prod(factor._size(sample) for factor in (self.left, self.right))
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        left, right = self.left._labels(sample, names), self.right._labels(sample, names)
-        return [product_label((a, b)) for a in left for b in right]
-
-    def _evaluate(self, paths: Array) -> Array:
-        left, right = map(as_double, _aligned((self.left, self.right), paths))
-        products: Array = left[..., :, None] * right[..., None, :]
-        return products.reshape(*left.shape[:2], -1)
-
-
-@attrs.frozen(slots=False, repr=False)
-class _Selection(Dictionary):
-    inner: Dictionary
-    coordinates: tuple[int, ...]
-
-    @property
-    def span(self) -> int:
-        return self.inner.span
-
-    def __repr__(self) -> str:
-        chosen = ", ".join(map(str, self.coordinates))
-        return f"{_grouped(self.inner, _Join, _Product)}.on({chosen})"
-
-    def _size(self, sample: Array) -> int:
-        if max(self.coordinates) >= sample.shape[1]:
-            raise KoopalgValueError(
-                f"{self!r} asks for coordinate {max(self.coordinates)} (counting from 0), but "
-                f"the states have {counted(sample.shape[1], 'coordinate')}."
-            )
-        return self.inner._size(sample[:, self.coordinates])
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        return self.inner._labels(sample[:, self.coordinates], [names[i] for i in self.coordinates])
-
-    def _evaluate(self, paths: Array) -> Array:
-        return self.inner._evaluate(paths[..., self.coordinates])
-
-    def _chains(self) -> list[tuple[Dictionary, int]]:
-        return [(_Selection(g, self.coordinates), n) for g, n in self.inner._chains()]
-
-
-def _aligned(parts: Sequence[Dictionary], paths: Array) -> list[Array]:
-    """The values of each part on the windows that the longest allows, from their first state."""
-    width = paths.shape[1] - max(part.span for part in parts) + 1
-    return [part._evaluate(paths[:, : width + part.span - 1]) for part in parts]
-
-
-def _grouped(dictionary: Dictionary, *looser: type) -> str:
-    return f"({dictionary!r})" if isinstance(dictionary, looser) else repr(dictionary)
 
 
 def _as_sample(states: int | ArrayLike) -> Array:

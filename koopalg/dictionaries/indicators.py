@@ -3,9 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from koopalg._support.arrays import finite_copy, require_real
@@ -39,6 +41,8 @@ class Indicators(Pointwise):
 
     As in a histogram, a cell holds its lower edge, and the last one holds its upper edge too.
     Every function is zero outside the grid. Cells are in row-major order.
+
+    From 500 cells on, a `GalerkinOperator` of these alone is applied without an N × N matrix.
 
     Parameters
     ----------
@@ -76,14 +80,16 @@ class Indicators(Pointwise):
         return [f"[{', '.join(cell)}]" for cell in itertools.product(*conditions)]
 
     def _values(self, states: Array) -> Array:
+        return np.asarray(self._matrix(states).toarray())
+
+    def _matrix(self, states: Array) -> Any:
         require_real_states(self, states)
         cells, inside = np.zeros(len(states), np.intp), np.ones(len(states), bool)
         for x, side in zip(states.T, self._sides(states.shape[1]), strict=True):
             cells = cells * (len(side) - 1) + np.searchsorted(side[1:-1], x, side="right")
             inside &= (side[0] <= x) & (x <= side[-1])
-        values = np.zeros((len(states), self._size(states)))
-        values[inside, cells[inside]] = 1.0
-        return values
+        entries = (np.ones(inside.sum()), cells[inside], np.append(0, np.cumsum(inside)))
+        return scipy.sparse.csr_array(entries, (len(states), self._size(states)))
 
     @lazy
     def _arrays(self) -> tuple[Array, ...]:

@@ -41,6 +41,11 @@ class Eigenbasis(Value, abc.ABC):
     def doubt(self, tolerance: float) -> str:
         """Why a residual below this tolerance shows nothing. It is "" if it does."""
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether there are enough of them to span the space."""
+        return bool(self.coordinates.shape[1] >= self.space.dimension)
+
     def residuals_on(
         self, data: SnapshotData, dt: float, eigenvalues: Array, chosen: Array
     ) -> tuple[Array, bool]:

@@ -1,24 +1,33 @@
 """The Koopman operator compressed to the span of a dictionary: EDMD with its residuals."""
 
+import math
+from collections.abc import Iterable
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import Scalar, as_instance, as_positive, as_scalar
+from koopalg._support.arguments import (
+    Scalar,
+    as_count,
+    as_instance,
+    as_positive,
+    as_scalar,
+    as_tolerance,
+)
 from koopalg._support.arrays import finite_copy
 from koopalg._support.feedback import warn
-from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, ObservableSpace, Operator
-from koopalg.algebra.expressions import Action, Named, matrix_action
 from koopalg.algebra.given_matrices import GivenMatrices
 from koopalg.algebra.operator import as_name
 from koopalg.algebra.space import ObservableLike
+from koopalg.algebra.summary import Summary
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
+from koopalg.koopman.compressed import Compressed, dictionary_matrix
 from koopalg.koopman.eigenbasis import GalerkinEigenbasis
 from koopalg.koopman.evidence import missing_evidence
 from koopalg.koopman.forecast import Forecast, forecast
@@ -26,21 +35,9 @@ from koopalg.koopman.prediction import Predictor
 from koopalg.koopman.pseudospectrum import HasPseudospectrum
 from koopalg.koopman.schur import SchurForm, Selection
 from koopalg.koopman.spectrum import Spectrum
-from koopalg.linalg.compression import Compression, compress
+from koopalg.linalg.compression import Compression
 from koopalg.linalg.pair_factor import PairFactor
 from koopalg.linalg.smallest_singular import least_residual_vector
-
-
-@attrs.frozen(slots=False, eq=False)
-class _Compressed(Named):
-    space: ObservableSpace
-
-    @lazy
-    def compression(self) -> Compression:
-        return compress(self.space._source.factor.y, self.space._basis)
-
-    def build(self) -> Action:
-        return matrix_action(self.compression.inside)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -79,7 +76,7 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
     (6, array([0.5 , 0.81, 0.9 , 1.  ]))
     """
 
-    _expression: _Compressed
+    _expression: Compressed
     data: SnapshotData | None
     dt: float
 
@@ -96,7 +93,7 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         remedy = "Wrap a series as SnapshotData.from_trajectory(x), or pairs as SnapshotData(x, y)."
         as_instance(data, SnapshotData, "data", remedy)
         space = ObservableSpace(functions, data, rank=rank, tolerance=tolerance)
-        self.__attrs_init__(space, space, _Compressed(as_name(name), space), data, data.dt)
+        self.__attrs_init__(space, space, Compressed(as_name(name), space), data, data.dt)
 
     @classmethod
     def from_matrices(
@@ -128,11 +125,46 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
             As in the constructor.
         """
         functions = None if dictionary is None else as_dictionary(dictionary, "dictionary")
-        space = ObservableSpace._from_source(GivenMatrices.of(G, A, L, functions), rank, tolerance)
-        operator = cls.__new__(cls)
-        expression = _Compressed(as_name(name), space)
-        operator.__attrs_init__(space, space, expression, None, as_positive(dt, "dt"))
-        return operator
+        return cls._of(GivenMatrices.of(G, A, L, functions), dt, rank, tolerance, name)
+
+    @classmethod
+    def from_stream(
+        cls,
+        dictionary: DictionaryLike,
+        pieces: Iterable[ArrayLike],
+        *,
+        dt: float = 1.0,
+        rank: int | None = None,
+        tolerance: float | None = None,
+        name: str = "K",
+    ) -> Self:
+        """The operator of one trajectory that arrives as consecutive arrays of states.
+
+        The pieces are read now, once, and may have any lengths. Pairs and delay windows run across
+        their joins. The data is not kept, so only functions in the dictionary's span can be
+        projected later.
+        """
+        # Checked first, since the stream cannot be read again.
+        as_positive(dt, "dt"), as_tolerance(tolerance), as_name(name)
+        limit, functions = (
+            None if rank is None else as_count(rank, "rank"),
+            as_dictionary(dictionary, "dictionary"),
+        )
+        return cls._of(Summary.of_stream(functions, pieces), dt, limit, tolerance, name)
+
+    def merge(self, other: "GalerkinOperator", *, consecutive: bool = False) -> Self:
+        """The operator of both operators' data, from their factors alone, in O(N³).
+
+        It has this one's rank and tolerance, and like `from_stream` it keeps no data. If
+        `consecutive`, the other's trajectory carries on from the state after this one's last, and
+        the pairs or windows across the join are added.
+        """
+        as_instance(other, GalerkinOperator, "other")
+        if not math.isclose(self.dt, other.dt, rel_tol=1e-9):
+            raise KoopalgValueError(f"These operators have the steps {self.dt:g} and {other.dt:g}.")
+        mine, theirs = (Summary.summarize(K.space._sampling("Merging")) for K in (self, other))
+        space, merged = self.space, mine.merged(theirs, consecutive)
+        return self._of(merged, self.dt, space._rank, space._tolerance, str(self))
 
     @property
     def space(self) -> ObservableSpace:
@@ -147,7 +179,7 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         """
         basis = self.space._basis
         return dictionary_matrix(
-            basis.to_coefficients, basis.rotate(self._factor.y)[: basis.dimension]
+            basis.to_coefficients, basis.split(self._factor.x, self._factor.y)[0]
         )
 
     @lazy
@@ -165,10 +197,19 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         """The matrix Ψ_Y* W Ψ_Y."""
         return dictionary_matrix(self._factor.y.conj().T, self._factor.y)
 
-    def spectrum(self) -> Spectrum:
-        """All the eigenpairs, each with its residual, best first. It takes O(N³)."""
-        self._evidence()
-        return self._spectrum
+    def spectrum(self, count: int | None = None) -> Spectrum:
+        """All the eigenpairs, or the `count` of largest modulus, in order of residual.
+
+        It takes O(N³). With `Indicators` or an `Orthogonal` dictionary, a `count` is found by
+        ARPACK with no matrix, and `ConvergenceError` is raised if that does not converge.
+        """
+        self._warn_without_evidence()
+        if count is None:
+            return self._spectrum
+        if self._expression.iterates_for(wanted := as_count(count, "count")):
+            return self._as_spectrum(*self._expression.largest_eigenpairs(wanted))
+        largest = np.argsort(-np.abs(self._spectrum.eigenvalues), kind="stable")[:wanted]
+        return self._spectrum[np.sort(largest)]
 
     def residual(self, z: ArrayLike, g: ObservableLike) -> Any:
         """‖𝒦g − zg‖/‖g‖ for the true 𝒦, at one point z or at each of an array.
@@ -181,7 +222,8 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
                 "g is zero in this space, so it has no relative residual. Choose another."
             )
         vector = member.coordinates[:, None] / member.norm()
-        return self._evidence().residuals(points.ravel(), vector).reshape(points.shape)[()]
+        self._warn_without_evidence()
+        return self._expression.residuals(points.ravel(), vector).reshape(points.shape)[()]
 
     def pseudoeigenfunction(self, z: Scalar) -> Observable:
         """The observable of norm 1 with the least residual at z. It takes O(N³)."""
@@ -242,16 +284,31 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         """
         return self._predictor.predict(state, steps)
 
+    @classmethod
+    def _of(
+        cls,
+        source: Summary | GivenMatrices,
+        dt: float,
+        rank: int | None,
+        tolerance: float | None,
+        name: str,
+    ) -> Self:
+        space, operator = ObservableSpace._from_source(source, rank, tolerance), cls.__new__(cls)
+        expression = Compressed(as_name(name), space)
+        operator.__attrs_init__(space, space, expression, None, as_positive(dt, "dt"))
+        return operator
+
     @property
     def _factor(self) -> PairFactor:
         return self.space._source.factor
 
     @lazy
     def _spectrum(self) -> Spectrum:
-        eigenvalues, vectors, residuals = self._expression.compression.eigenpairs()
-        return Spectrum._of(
-            eigenvalues, residuals, self.dt, GalerkinEigenbasis(self.space, vectors)
-        )
+        return self._as_spectrum(*self._expression.compression.eigenpairs())
+
+    def _as_spectrum(self, eigenvalues: Array, vectors: Array, residuals: Array) -> Spectrum:
+        basis = GalerkinEigenbasis(self.space, vectors)
+        return Spectrum._of(eigenvalues, residuals, self.dt, basis)
 
     @lazy
     def _predictor(self) -> Predictor:
@@ -259,24 +316,9 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
 
     def _evidence(self) -> Compression:
         """C and E, with a warning if E is empty for lack of data."""
-        if missing := missing_evidence(self.space):
-            warn(missing)
+        self._warn_without_evidence()
         return self._expression.compression
 
-
-def dictionary_matrix(left: Array, right: Array) -> Array:
-    """A product whose rows and columns are those of the dictionary, checked for size and range."""
-    size = len(left)
-    require_memory(
-        np.result_type(left, right).itemsize * size**2,
-        f"A matrix of {size:,} x {size:,}",
-        "Use to_dense(), whose size is the dimension of the space.",
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        product: Array = left @ right
-    if not np.isfinite(product).all():
-        raise KoopalgValueError(
-            "In the dictionary's own units this matrix is beyond double precision. "
-            "Rescale the data, or use to_dense() and spectrum(), which do not need it."
-        )
-    return product
+    def _warn_without_evidence(self) -> None:
+        if missing := missing_evidence(self.space):
+            warn(missing)

@@ -30,8 +30,7 @@ def lack_of_isometry(K: GalerkinOperator, stretches: Array) -> str:
     source, size = K.space._source, K.space.dimension
     count = trajectories = _SNAPSHOTS_BEHIND_MATRICES
     if isinstance(source, Sampling):
-        count = source.windows.weighted_count
-        trajectories = sum(ensemble.members for ensemble in source.windows.ensembles)
+        count, trajectories = source.snapshots, source.trajectories
     # Along a trajectory, only its two ends differ between the states and their images.
     sampling_error = _STANDARD_ERRORS * (size + math.sqrt(size * trajectories)) / count
     leakage = float(column_norms(K._expression.compression.outside.ravel())) / math.sqrt(size)

@@ -31,7 +31,8 @@ class Predictor(Value):
         count, sampling = as_count(steps, "steps", 0), self.space._sampling("Predicting")
         windows = sampling.windows
         require_memory(16 * count * windows.state_size, f"{count:,} states", "Ask for fewer.")
-        history = last_states(state, windows, sampling.dictionary.span)
+        span = sampling.dictionary.span
+        history = sampling.last() if state is None else last_states(state, windows, span)
         basis_values = multiply(
             self.space._basis.to_coefficients.T, sampling.dictionary(history)[0]
         )

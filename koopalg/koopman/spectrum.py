@@ -17,6 +17,7 @@ from koopalg.algebra.projection import project
 from koopalg.data import SnapshotData
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
+from koopalg.errors import KoopalgValueError
 from koopalg.koopman.eigenbasis import Eigenbasis, expand
 
 _HEADER = ("", "eigenvalue", "frequency", "growth rate", "residual")
@@ -143,6 +144,8 @@ class Spectrum(Value):
         """
         space = self._basis.space
         sampling = space._sampling("Finding Koopman modes")
+        if not self._basis.is_whole:
+            raise KoopalgValueError("Koopman modes need all the eigenfunctions. Use spectrum().")
         functions = Coordinates() if g is None else as_dictionary(g, "g")
         modes = expand(self._basis.coordinates, project(sampling, space._basis, functions))
         shape = sampling.windows.sample_shape if g is None else None

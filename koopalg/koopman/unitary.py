@@ -13,9 +13,10 @@ from koopalg.algebra import Observable, ObservableSpace, Operator
 from koopalg.algebra.expressions import Action, Named, block_action, matrix_action
 from koopalg.algebra.operator import as_name
 from koopalg.algebra.space import ObservableLike
+from koopalg.koopman.compressed import dictionary_matrix
 from koopalg.koopman.eigenbasis import GalerkinEigenbasis
 from koopalg.koopman.evidence import missing_evidence
-from koopalg.koopman.galerkin import GalerkinOperator, dictionary_matrix
+from koopalg.koopman.galerkin import GalerkinOperator
 from koopalg.koopman.isometry import lack_of_isometry
 from koopalg.koopman.spectrum import Spectrum
 from koopalg.linalg.compression import Compression

@@ -1,8 +1,11 @@
 """An orthonormal basis for the span of a dictionary, at its numerical rank."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array, Value
@@ -37,12 +40,14 @@ class OrthonormalBasis(Value):
     @property
     def dimension(self) -> int:
         """The number of basis functions."""
-        return len(self.to_coordinates)
+        return int(self.to_coordinates.shape[0])
 
     def agrees_with(self, other: "OrthonormalBasis") -> bool:
         """Whether coordinates in one basis mean the same function in the other."""
         if self.to_coordinates.shape != other.to_coordinates.shape:
             return False
+        if isinstance(other, DiagonalBasis):
+            return other.agrees_with(self)
         if np.array_equal(self.to_coordinates, other.to_coordinates):
             return True
         with np.errstate(all="ignore"):
@@ -51,7 +56,12 @@ class OrthonormalBasis(Value):
         identity = np.eye(self.dimension)
         return all(np.abs(matrix - identity).max() < _SAME_BASIS for matrix in (change, back))
 
-    def rotate(self, rows: Array) -> Array:
+    def split(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The coordinates of y's columns in the space, and what they have outside it."""
+        rows = self._rotate(y)
+        return rows[: self.dimension], rows[self.dimension :]
+
+    def _rotate(self, rows: Array) -> Array:
         """Turn rows of the factor so that the first r lie in the space and the rest outside."""
         if self.rotation is None:
             return rows
@@ -64,6 +74,37 @@ class OrthonormalBasis(Value):
             return scipy.linalg.solve_triangular(self.to_coordinates, rows.T, trans="T").T
         restricted: Array = rows @ self.to_coefficients
         return restricted
+
+
+@attrs.frozen(slots=False, eq=False)
+class DiagonalBasis(OrthonormalBasis):
+    """Orthogonal functions, each scaled to norm 1. Its two matrices are sparse."""
+
+    @classmethod
+    def of(cls, norms: Array) -> "DiagonalBasis":
+        """The basis of the functions whose norms are not zero."""
+        alive = np.flatnonzero(norms)
+        places, shape = (np.arange(len(alive)), alive), (len(alive), len(norms))
+        forward: Any = scipy.sparse.csr_array((norms[alive], places), shape)
+        backward: Any = scipy.sparse.csr_array((1 / norms[alive], places), shape).T.tocsr()
+        return cls(backward, forward, None, 1.0)
+
+    def agrees_with(self, other: OrthonormalBasis) -> bool:
+        """Whether coordinates in one basis mean the same function in the other."""
+        if self.to_coordinates.shape != other.to_coordinates.shape:
+            return False
+        change = self.to_coordinates @ other.to_coefficients
+        return bool(abs(change - scipy.sparse.eye_array(self.dimension)).max() < _SAME_BASIS)
+
+    def split(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The coordinates of y's columns in the space, and what they have outside it."""
+        orthonormal = self.restrict(x)
+        inside = multiply_adjoint(orthonormal, y)
+        return inside, y - orthonormal @ inside
+
+    def restrict(self, rows: Array) -> Array:
+        """Turn columns that belong to the dictionary into columns that belong to the basis."""
+        return np.asarray(rows @ self.to_coefficients)
 
 
 def orthonormalize(x: Array, rank: int | None, tolerance: float) -> OrthonormalBasis:

@@ -23,6 +23,11 @@ def stage_rows(columns: int) -> int:
     return max(2 * columns, min(_STAGE_ROWS, _STAGE_BYTES // (8 * columns)))
 
 
+def task_rows(columns: int) -> int:
+    """How many rows of a wide array to give to one of Dask's tasks."""
+    return 4 * piece_rows(columns)
+
+
 def panel_columns(columns: int) -> int:
     """The width of the panels in LAPACK's blocked QR."""
     return 96 if columns > 300 else 32

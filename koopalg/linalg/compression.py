@@ -7,6 +7,7 @@ import scipy.linalg
 from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.basis import OrthonormalBasis
+from koopalg.linalg.pair_factor import PairFactor
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.streaming import triangular_factor
 
@@ -69,16 +70,15 @@ class Compression(Value):
         return values
 
 
-def compress(y: Array, basis: OrthonormalBasis) -> Compression:
+def compress(factor: PairFactor, basis: OrthonormalBasis) -> Compression:
     """C and E from the factor's image block. E includes any directions that truncation cut."""
     with np.errstate(over="ignore", invalid="ignore"):
-        image = basis.rotate(basis.restrict(y))
-    if not np.isfinite(image).all():
+        inside, outside = basis.split(factor.x, basis.restrict(factor.y))
+    if not (np.isfinite(inside).all() and np.isfinite(outside).all()):
         raise KoopalgValueError(
             "The dictionary grows by more than double precision can hold in one step. "
             "Check the data for outliers, or use bounded functions."
         )
-    inside, outside = image[: basis.dimension], image[basis.dimension :]
     if len(outside) > basis.dimension:
         outside = triangular_factor(outside)
     return Compression(np.ascontiguousarray(inside), np.ascontiguousarray(outside))

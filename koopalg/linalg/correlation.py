@@ -1,7 +1,6 @@
 """Lagged products of series, by FFT."""
 
 import numpy as np
-import scipy.fft
 
 from koopalg._support.values import Array
 
@@ -18,6 +17,8 @@ def lagged_products(series: Array, weights: Array, starts: int, order: int) -> A
 
     Each row of `series` is one x_m. It is taken to be zero beyond its end.
     """
+    import scipy.fft
+
     heads = series[:, :starts] * weights[:, None]
     if starts == 1 and series.shape[1] > order:
         products: Array = heads[:, 0].conj() @ series[:, : order + 1]

@@ -23,7 +23,7 @@ def multiply(matrix: Array, vectors: Array) -> Array:
     shape = (len(vectors), math.prod(vectors.shape[1:]))
     parts = np.ascontiguousarray(vectors, np.complex128).reshape(shape).view(np.float64)
     product = (matrix @ parts).view(np.complex128)
-    return product.reshape(len(matrix), *vectors.shape[1:])
+    return product.reshape(matrix.shape[0], *vectors.shape[1:])
 
 
 def multiply_adjoint(matrix: Array, vectors: Array) -> Array:

@@ -100,3 +100,8 @@ def triangular_factor(matrix: Array) -> Array:
     factor = StreamingFactor(matrix.shape[1], len(matrix))
     factor.add(matrix)
     return factor.triangle()
+
+
+def merged_factor(triangles: list[Array]) -> Array:
+    """R of all the rows that some factors stand for."""
+    return triangular_factor(np.vstack(triangles))

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.fft
 import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
@@ -26,7 +25,7 @@ _NEWTON_STEPS = 4
 def equispaced_rule(moments: Array) -> Atoms:
     """The interpolatory rule on the (2N + 1)th roots of unity."""
     order = len(moments) - 1
-    weights = scipy.fft.fftshift(scipy.fft.irfft(moments.conj(), 2 * order + 1))
+    weights = np.fft.fftshift(np.fft.irfft(moments.conj(), 2 * order + 1))
     return Atoms(TURN * np.arange(-order, order + 1) / (2 * order + 1), weights)
 
 

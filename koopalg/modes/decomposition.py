@@ -1,5 +1,6 @@
 """The dynamic mode decomposition of some data, in the smallest frame that holds it."""
 
+import functools
 from collections.abc import Sequence
 
 import attrs
@@ -10,6 +11,7 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data import SnapshotData
 from koopalg.data.state_matrix import StateMatrix
+from koopalg.data.tasks import reduce_windows
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
@@ -18,7 +20,7 @@ from koopalg.linalg.blocks import piece_rows
 from koopalg.linalg.pair_factor import sampling_noise
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.rayleigh_ritz import RayleighRitz, rayleigh_ritz
-from koopalg.linalg.streaming import StreamingFactor, working_bytes
+from koopalg.linalg.streaming import StreamingFactor, merged_factor, working_bytes
 
 _SMALLEST_NORM = 1e-290
 
@@ -86,6 +88,13 @@ def _factored_pairs(pairs: Windows, scale: bool) -> tuple[Array, Array]:
     """X and Y times one matrix with orthonormal columns, which leaves YX⁺ as it is."""
     size, heaviest = pairs.state_size, pairs.largest_weight
     require_memory(working_bytes(pairs.count, 2 * size), "This DMD", "Use fewer coordinates.")
+    factor = functools.partial(_pair_factor, heaviest, scale)
+    triangle = reduce_windows(pairs, factor, merged_factor, 4 * size)
+    return triangle[:, :size].T, triangle[:, size:].T
+
+
+def _pair_factor(heaviest: float, scale: bool, pairs: Windows) -> Array:
+    size = pairs.state_size
     stream = StreamingFactor(2 * size, pairs.count)
     with progress(pairs.count, "snapshots") as advance, np.errstate(all="ignore"):
         for block in pairs.blocks(piece_rows(2 * size)):
@@ -93,8 +102,7 @@ def _factored_pairs(pairs: Windows, scale: bool) -> tuple[Array, Array]:
             rows, weights = rows.reshape(-1, 2 * size), np.repeat(block.weights, block.width)
             stream.add(rows * _factors(rows[:, :size], weights / heaviest, scale)[:, None])
             advance(len(rows))
-        triangle = stream.triangle()
-    return triangle[:, :size].T, triangle[:, size:].T
+        return stream.triangle()
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)

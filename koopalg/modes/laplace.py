@@ -1,5 +1,6 @@
 """Generalised Laplace analysis: spectral projections as averages along an orbit."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Scalar, as_count, as_instance, as_scalar
-from koopalg._support.arrays import EPSILON, as_numeric, finite_copy
+from koopalg._support.arrays import EPSILON, finite_copy
 from koopalg._support.feedback import progress, warn
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
@@ -16,6 +17,7 @@ from koopalg.algebra import Observable, Operator
 from koopalg.algebra.space import ObservableLike
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
+from koopalg.data.tasks import sum_over_boxes
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, slices
 from koopalg.linalg.products import multiply
@@ -64,19 +66,12 @@ def laplace_average(
             "Use a shorter series."
         )
     require_memory(16 * len(flat) * size, f"{len(flat):,} averages", "Ask for fewer at a time.")
-    averages = np.zeros((len(flat), size), np.complex128)
-    stretch = max(_FEWEST_TIMES, min(piece_rows(size), piece_rows(2 * len(flat) + 1)))
-    with progress(trajectory.length * size, "values") as advance, np.errstate(all="ignore"):
-        for times in slices(trajectory.length, stretch) if len(flat) else ():
-            k = np.arange(times.start, times.stop)[:, None]
-            weights = sum(
-                np.where((k > lag) & (k <= n + lag), tap * flat ** (lag - k) / n, 0)
-                for lag, tap in enumerate(taps)
+    averages = np.empty((len(flat), size), np.complex128)
+    if len(flat):
+        with np.errstate(all="ignore"):
+            averages = sum_over_boxes(
+                trajectory, functools.partial(_partial_sums, flat, taps, n), averages
             )
-            for place, box in boxes(trajectory.state_shape, piece_rows(len(k))):
-                block = trajectory.read(times=times, coordinates=box)[0]
-                averages[:, place] += multiply(block.T, np.asarray(weights)).T
-                advance(block.size)
     if not np.isfinite(averages).all():
         raise _diverges()
     return averages.reshape((*points.shape, *shape))[()]
@@ -141,6 +136,25 @@ def laplace_projection(
     return Observable(A.domain, total)
 
 
+def _partial_sums(points: Array, taps: Array, n: int, stretch: Ensemble) -> Array:
+    """What some of the times add to the averages of some of the coordinates."""
+    size = math.prod(stretch.state_shape)
+    sums = np.zeros((len(points), size), np.complex128)
+    step = max(_FEWEST_TIMES, min(piece_rows(size), piece_rows(2 * len(points))))
+    with progress(stretch.length * size, "values") as advance, np.errstate(all="ignore"):
+        for times in slices(stretch.length, step):
+            k = stretch.start + np.arange(times.start, times.stop)[:, None]
+            weights = sum(
+                np.where((k > lag) & (k <= n + lag), tap * points ** (lag - k) / n, 0)
+                for lag, tap in enumerate(taps)
+            )
+            for place, box in boxes(stretch.state_shape, piece_rows(len(k))):
+                block = stretch.read(times=times, coordinates=box)[0]
+                sums[:, place] += multiply(block.T, np.asarray(weights)).T
+                advance(block.size)
+    return sums
+
+
 def _deflation(points: Array, others: Array, n: int, precision: float) -> Array:
     """The taps of Π(S − λ)/(z − λ) for the shift S: a row for each lag, and a column for each z."""
     if not points.all():
@@ -164,7 +178,7 @@ def _deflation(points: Array, others: Array, n: int, precision: float) -> Array:
 
 def _one_trajectory(series: ArrayLike | SnapshotData) -> tuple[Ensemble, tuple[int, ...]]:
     if not isinstance(series, SnapshotData):
-        series = SnapshotData.from_trajectory(as_numeric(series, "series"))
+        series = SnapshotData.from_trajectory(series)
     first, *others = series._ensembles
     if others or first.members > 1:
         raise KoopalgValueError(

@@ -14,11 +14,10 @@ from koopalg._support.arguments import as_count, as_instance
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable
 from koopalg.algebra.sampling import Sampling
-from koopalg.dictionaries import dictionary as composite
+from koopalg.dictionaries import composites
 from koopalg.dictionaries.dictionary import Dictionary, Pointwise
 from koopalg.dictionaries.polynomials import _terms, _TotalDegree
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.products import column_norms
 from koopalg.symbolic.arguments import Expr, as_expressions, as_variables, require_no_parameters
 
 
@@ -135,7 +134,7 @@ def formula(g: Observable, variables: Sequence[Expr] | None = None, digits: int 
     elif variables is None:
         size = source.windows.state_size if isinstance(source, Sampling) else 1
         variables = sympy.symbols("x" if size == 1 else f"x:{size}", seq=True)
-    visible = 10.0**-places * g.norm() / column_norms(source.factor.x).clip(min=1e-300)
+    visible = 10.0**-places * g.norm() / source.norms.clip(min=1e-300)
 
     def shown(value: float, least: float) -> Expr:
         return sympy.Float(value, places) if abs(value) > least else 0
@@ -148,6 +147,8 @@ def _expressions(d: Dictionary, x: Sequence[Expr], step: dict[Expr, Expr] | None
     match d:
         case SymbolicDictionary():
             return [e.xreplace(dict(zip(d.variables, x, strict=True))) for e in d.expressions]
+        case built_in.Orthogonal():
+            return _expressions(d.dictionary, x, step)
         case built_in.Constant():
             return [sympy.S.One]
         case built_in.Coordinates():
@@ -172,13 +173,13 @@ def _expressions(d: Dictionary, x: Sequence[Expr], step: dict[Expr, Expr] | None
                 for g in _expressions(d.of, x, step)
             )
             return list(itertools.chain.from_iterable(chains))
-        case composite._Join():
+        case composites.Join():
             return [e for part in d.parts for e in _expressions(part, x, step)]
-        case composite._Product():
+        case composites.Product():
             return [
                 a * b for a in _expressions(d.left, x, step) for b in _expressions(d.right, x, step)
             ]
-        case composite._Selection():
+        case composites.Selection():
             return _expressions(d.inner, [x[i] for i in d.coordinates], step)
     needs = "without the map F" if isinstance(d, built_in.Delays) else "that SymPy can know"
     raise KoopalgValueError(f"{d!r} has no formula {needs}. Use a SymbolicDictionary.")

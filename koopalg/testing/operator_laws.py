@@ -11,6 +11,7 @@ from koopalg._support.arguments import as_count, as_instance
 from koopalg._support.arrays import EPSILON, as_states, roundoff
 from koopalg._support.values import Array
 from koopalg.algebra import ObservableSpace, Operator, identity
+from koopalg.algebra.orthogonal_sampling import OrthogonalSampling
 from koopalg.algebra.sampling import Sampling
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import Dictionary, DictionaryLike, as_dictionary
@@ -123,17 +124,24 @@ def _vectors(size: int) -> st.SearchStrategy[Array]:
     return single | seeds.map(lambda rng: rng.choice([1, -1, 1j, -1j, 2 + 1j], size))
 
 
-def _weighted_values(space: ObservableSpace) -> Array:
+def _weighted_values(space: ObservableSpace) -> Any:
     """The map from coordinates to √w_m·f(x_m), or to a rotation of those if they are many."""
     source, coefficients = space._source, space._basis.to_coefficients
+    if isinstance(source, OrthogonalSampling) and source._is_sparse:
+        return next(source.pairs())[0] @ coefficients
     if (
-        not isinstance(source, Sampling)
-        or source.windows.count * len(coefficients) > _SUMMED_VALUES
+        isinstance(source, Sampling)
+        and source.complete
+        and source.snapshots * source.size <= _SUMMED_VALUES
     ):
-        return np.asarray(source.factor.x @ coefficients)
-    blocks = Sampling(source.dictionary, source.windows).blocks()
-    values = np.vstack([rows.values for rows in blocks]) * np.sqrt(source.windows.largest_weight)
-    return np.asarray(values @ coefficients)
+        return _summed(source, coefficients)
+    return np.asarray(source.factor.x @ coefficients)
+
+
+def _summed(sampling: Sampling, coefficients: Array) -> Array:
+    blocks = Sampling(sampling.dictionary, sampling.windows).blocks()
+    values = np.vstack([rows.values @ coefficients for rows in blocks])
+    return np.asarray(values * np.sqrt(sampling.windows.largest_weight))
 
 
 def check_dictionary(d: DictionaryLike, states: int | ArrayLike | None = None) -> None:

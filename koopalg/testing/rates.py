@@ -67,8 +67,8 @@ def _floor(x: Array, errors: Array) -> float:
     roundoff = max(EPSILON * largest, 1e-300)
     errors = errors.clip(min=roundoff)
     level = _HEADROOM * float(errors.min(initial=np.inf))
-    knee = int(np.sum(np.minimum.accumulate(errors) > level))
-    if knee >= 2 and level < max(_DEEP_DESCENT * largest, _NEAR_ROUNDOFF):
+    knee = max(2, int(np.sum(np.minimum.accumulate(errors) > level)))
+    if knee < len(x) and level < max(_DEEP_DESCENT * largest, _NEAR_ROUNDOFF):
         expected = np.polyval(np.polyfit(x[:knee], np.log(errors[:knee]), 1), x[-1])
         if expected < math.log(errors[-1] / _PLATEAU):
             return level

@@ -3,16 +3,18 @@
 import argparse
 import sys
 
-from tests.benchmarks import lorenz, measures, modes, pseudospectra
-from tests.benchmarks.harness import measure
+from tests.benchmarks import lorenz, measures, modes, pseudospectra, scale
+from tests.benchmarks.harness import measure, multiply_rate
 
-JOBS = lorenz.JOBS | measures.JOBS | modes.JOBS | pseudospectra.JOBS
+JOBS = lorenz.JOBS | measures.JOBS | modes.JOBS | pseudospectra.JOBS | scale.JOBS
 
 
-def report(job):
+def report(job, rate):
     """Print one job's figures, and tell whether every peer's result agrees with koopalg's."""
     ours, agreed = measure(job, job.ours), True
-    print(f"{job.title}\n  {'koopalg':32}{ours.seconds:8.3f} s{ours.megabytes:7.0f} MB", flush=True)
+    share = f"{job.flops / ours.seconds / rate:7.0%} of the multiply rate" if job.flops else ""
+    figures = f"{ours.seconds:8.3f} s{ours.megabytes:7.0f} MB{share}"
+    print(f"{job.title}\n  {'koopalg':32}{figures}", flush=True)
     if job.check is not None:
         print(f"  {job.check(ours.result)}", flush=True)
     for name, peer in job.peers.items():
@@ -35,7 +37,9 @@ def main():
     names = parser.parse_args().names or JOBS
     if unknown := set(names) - set(JOBS):
         parser.error(f"there is no benchmark {min(unknown)!r}")
-    agreements = [report(JOBS[name]) for name in names]
+    rate = multiply_rate()
+    print(f"This machine multiplies matrices at {rate / 1e9:.0f} GFlop/s.")
+    agreements = [report(JOBS[name], rate) for name in names]
     return 0 if all(agreements) else 1
 
 

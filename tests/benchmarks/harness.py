@@ -9,7 +9,10 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import attrs
+import numpy as np
 import psutil
+
+import koopalg
 
 
 @attrs.frozen
@@ -19,7 +22,8 @@ class Job:
     A contender takes the input, does its imports, and returns the function to time.
     `difference` takes koopalg's result and a peer's, and must stay below `tolerance`. `check`
     asserts a known answer and describes the result. If the input is `mapped`, its pages would count
-    as resident, so allocations are traced instead.
+    as resident, so allocations are traced instead. `flops` counts the leading terms of the
+    method that koopalg takes.
     """
 
     title: str
@@ -31,6 +35,7 @@ class Job:
     repeats: int = 1
     check: Callable | None = None
     mapped: bool = False
+    flops: float = 0
 
 
 @attrs.frozen
@@ -46,6 +51,8 @@ def measure(job, contender):
 
 
 def _measure_here(job, contender):
+    for name in koopalg.__all__:
+        getattr(koopalg, name)
     run = contender(job.make_input())
     if job.mapped:
         tracemalloc.start()
@@ -59,3 +66,12 @@ def _measure_here(job, contender):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     used = tracemalloc.get_traced_memory()[1] if job.mapped else peak - resident
     return Measurement(min(times), used / 1e6, result)
+
+
+def multiply_rate(size=2000):
+    matrix, best = np.ones((size, size)), np.inf
+    for _ in range(5):
+        start = time.perf_counter()
+        matrix @ matrix
+        best = min(best, time.perf_counter() - start)
+    return 2 * size**3 / best

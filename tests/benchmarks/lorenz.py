@@ -1,8 +1,9 @@
-"""Hankel DMD of the Lorenz system, at the size of the published example."""
+"""The Lorenz system: the published Hankel DMD example, and EDMD with a plain function."""
 
 import warnings
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import koopalg as ka
 from tests.benchmarks.harness import Job
@@ -10,8 +11,8 @@ from tests.benchmarks.harness import Job
 DT, DELAYS = 0.01, 250
 
 
-def orbit():
-    data = ka.systems.Lorenz().snapshots(100_000 + DELAYS, DT)
+def orbit(samples=100_000 + DELAYS):
+    data = ka.systems.Lorenz().snapshots(samples, DT)
     return np.vstack([data.x, data.y[-1:]])
 
 
@@ -31,6 +32,30 @@ def with_pydmd(states):
     return lambda: HankelDMD(svd_rank=-1, d=DELAYS).fit(states.T).eigs
 
 
+def long_orbit():
+    return orbit(200_001)
+
+
+def radial_functions(states):
+    centers = states[200::400].copy()
+    return lambda x: np.exp(cdist(x, centers) / -15)
+
+
+def edmd_with_koopalg(states):
+    def run():
+        data = ka.SnapshotData.from_trajectory(states, DT)
+        return ka.GalerkinOperator(radial_functions(states), data).spectrum().eigenvalues
+
+    return run
+
+
+def edmd_with_deeptime(states):
+    from deeptime.decomposition import EDMD
+
+    estimator = EDMD(radial_functions(states))
+    return lambda: estimator.fit((states[:-1], states[1:])).fetch_model().eigenvalues
+
+
 def distance_of_best_modes(ours, theirs):
     """The peer keeps the round-off directions, so only well-resolved eigenvalues can agree."""
     return np.abs(ours[:5, None] - theirs).min(axis=1).max()
@@ -44,5 +69,16 @@ JOBS = {
         {"PyDMD HankelDMD": with_pydmd},
         distance_of_best_modes,
         tolerance=1e-2,
-    )
+        flops=2 * 100_000 * 755**2,
+    ),
+    "edmd": Job(
+        "Lorenz, M = 200,000, 500 functions exp(-r/15)",
+        long_orbit,
+        edmd_with_koopalg,
+        {"deeptime EDMD": edmd_with_deeptime},
+        distance_of_best_modes,
+        tolerance=1e-6,
+        repeats=2,
+        flops=4 * 200_000 * 500**2,
+    ),
 }

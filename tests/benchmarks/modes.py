@@ -85,6 +85,7 @@ JOBS = {
         distance_of_sets,
         tolerance=1e-6,
         repeats=3,
+        flops=100_000 * 400 * (400 + 4 * RANK),
     ),
     "field": Job(
         "Kernel ResDMD and Laplace averages, synthetic field of 797 x 295,122",

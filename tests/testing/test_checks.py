@@ -181,9 +181,9 @@ def test_orders_are_measured_above_the_round_off_floor(rng, floor):
     assert testing.convergence_order(n, 5 * 2.0**-n + noise, geometric=True) == pytest.approx(
         2, 0.01
     )
-    assert testing.convergence_order(n[::-1] ** 2, (n**-10.0 + noise)[::-1]) == pytest.approx(
-        5, 0.02
-    )
+    assert testing.convergence_order(
+        n[::-1] ** 2, ((n / 4) ** -10.0 + noise)[::-1]
+    ) == pytest.approx(5, 0.02)
 
 
 def test_slow_convergence_and_stagnation_are_not_taken_for_a_floor():
