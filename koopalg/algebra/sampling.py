@@ -21,8 +21,8 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows
 from koopalg.linalg.pair_factor import PairFactor, sampling_noise
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.streaming import merged_factor, working_bytes
-from koopalg.linalg.whitened import factor_of_rows
+from koopalg.linalg.streaming import StreamingFactor, merged_factor, working_bytes
+from koopalg.linalg.whitened import factor_of_paths, worth_whitening
 
 
 @attrs.frozen(eq=False)
@@ -154,26 +154,34 @@ class Sampling(Value):
 
     def blocks(self) -> Iterator[Rows]:
         """All the rows in order. Each generator is evaluated once along a trajectory."""
+        rows = piece_rows(self.columns)
+        for series, roots, width, precision in self._series():
+            for _, (members, starts) in boxes((len(roots), width), rows):
+                values = self._delay_matrix(series, members, starts)
+                yield Rows(values, np.repeat(roots[members], starts.stop - starts.start), precision)
+
+    def _series(self) -> Iterator[tuple[list[Array], Array, int, float]]:
+        """For each block of windows, the generators' weighted values along its trajectories.
+
+        With them come the roots of the weights, the windows in each trajectory, and the precision.
+        """
         chains, windows = self._chains, self.windows
-        widest = max(sum(chain.width for chain in chains), windows.state_size)
-        largest_weight, rows = windows.largest_weight, piece_rows(self._columns(chains))
+        largest_weight = windows.largest_weight
+        widest = max(sum(chain.width for chain in chains), windows.state_size, self.columns // 64)
         with progress(windows.count, "snapshots") as advance:
             for block in windows.blocks(piece_rows(widest)):
                 roots = np.sqrt(block.weights / largest_weight)
                 series, precision = [], EPSILON
                 for chain in chains:
                     times = block.width + chain.length + self.images + chain.generator.span - 2
-                    paths = block.paths[:, :times]
-                    values = chain.generator._checked(paths, chain.width, block.place)
-                    series.append(
-                        as_double(values) if np.all(roots == 1) else values * roots[:, None, None]
+                    values = chain.generator._checked(
+                        block.paths[:, :times], chain.width, block.place
                     )
+                    even = np.all(roots == 1)
+                    series.append(as_double(values) if even else values * roots[:, None, None])
                     precision = max(precision, roundoff(values))
-                for _, (members, starts) in boxes((len(roots), block.width), rows):
-                    values = self._delay_matrix(series, members, starts)
-                    width = starts.stop - starts.start
-                    yield Rows(values, np.repeat(roots[members], width), precision)
-                    advance(len(values))
+                yield series, roots, block.width, precision
+                advance(len(roots) * block.width)
 
     @lazy
     def _chains(self) -> list[_Chain]:
@@ -224,14 +232,21 @@ def _reduced(dictionary: Dictionary, images: bool, windows: Windows) -> tuple[Ar
     """The factor of some windows' rows, and the precision of their entries."""
     sampling, precisions = Sampling(dictionary, windows, images), {windows.precision}
 
-    def rows() -> Iterator[Array]:
-        for block in sampling.blocks():
-            precisions.add(block.precision)
-            yield block.values
+    def paths() -> Iterator[Array]:
+        for series, _, _, precision in sampling._series():
+            precisions.add(precision)
+            yield np.concatenate(series, axis=2) if len(series) > 1 else series[0]
 
-    halves = images and sampling.columns == 2 * sampling.size
+    without_delays = images and sampling.columns == 2 * sampling.size
     with np.errstate(all="ignore"):
-        triangle = factor_of_rows(rows, windows.count, sampling.columns, halves)
+        if without_delays and worth_whitening(windows.count, sampling.size):
+            triangle = factor_of_paths(paths, windows.count, sampling.size)
+        else:
+            stream = StreamingFactor(sampling.columns, windows.count)
+            for rows in sampling.blocks():
+                stream.add(rows.values)
+                precisions.add(rows.precision)
+            triangle = stream.triangle()
         return triangle * math.sqrt(windows.largest_weight), max(precisions)
 
 

@@ -7,7 +7,6 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from koopalg._support.values import Array
 
-_LARGEST_CONDITION = 1e7
 _POWER_STEPS = 4
 
 
@@ -18,8 +17,11 @@ def gram_matrix(rows: Array) -> Array:
     return np.asarray(update(1.0, rows, trans=2 if complex_rows else 1))
 
 
-def safe_cholesky(gram: Array) -> Array | None:
-    """R with R*R = gram, from its upper triangle, if every ‖Rx‖ is then right to about 1e-9."""
+def safe_cholesky(gram: Array, condition: float) -> Array | None:
+    """R with R*R = gram, from its upper triangle, unless its scaled condition number is larger.
+
+    Every ‖Rx‖ is then right to about that condition number times the round-off.
+    """
     squares = gram.diagonal().real
     if not (squares.min() > 1e-280 and squares.max() < 1e280):
         return None
@@ -31,6 +33,6 @@ def safe_cholesky(gram: Array) -> Array | None:
     for _ in range(_POWER_STEPS):
         vector = multiply(1.0, scaled, vector / np.linalg.norm(vector))
         largest = max(largest, float(np.linalg.norm(vector)))
-    if potrf(scaled - largest / _LARGEST_CONDITION * np.eye(len(gram)))[1]:
+    if potrf(scaled - largest / condition * np.eye(len(gram)))[1]:
         return None
     return np.asarray(potrf(scaled, overwrite_a=True)[0] * norms)

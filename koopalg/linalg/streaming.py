@@ -10,6 +10,7 @@ from koopalg.linalg.blocks import panel_columns, stage_rows
 from koopalg.linalg.gram import gram_matrix, safe_cholesky
 
 _GRAM_ENTRIES = 2**19
+_GRAM_CONDITION = 1e7
 
 
 class StreamingFactor:
@@ -73,7 +74,7 @@ class StreamingFactor:
         rows = self._stack[: self._used]
         kept = min(rows.shape)
         if self._conditioned and kept < len(rows):
-            triangle = safe_cholesky(gram_matrix(rows))
+            triangle = safe_cholesky(gram_matrix(rows), _GRAM_CONDITION)
             if triangle is not None:
                 self._stack[:kept], self._used = triangle, kept
                 return

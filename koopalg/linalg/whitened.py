@@ -1,10 +1,14 @@
 """The factor of [X Y] from whitened Gram matrices, at a third of the cost of its QR decomposition.
 
-The factor of the first rows whitens the rest, so the Gram matrix of X is nearly the identity and
-loses nothing. What leaves the space is a difference of squares, so the result is given only if none
-of that is small.
+The factor of the first rows of X whitens the rest, so X's Gram matrix is nearly the identity and
+loses nothing. What leaves the space is a difference of squares. So the result is used only if every
+residual is above about 1e-5, and then has six figures.
+
+Data comes as paths, of shape (members, T, N). Their rows of X are at the times before the last, and
+those of Y are at the times after the first.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -13,73 +17,84 @@ import scipy.linalg
 
 from koopalg._support.values import Array
 from koopalg.linalg.blocks import stage_rows
-from koopalg.linalg.gram import gram_matrix, safe_cholesky
+from koopalg.linalg.gram import safe_cholesky
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.streaming import StreamingFactor
 
+_FEWEST_FUNCTIONS = 50
 _LARGEST_CONDITION = 1e7
-_FEWEST_COLUMNS = 100
+_WHITENED_CONDITION = 1e4
+_JOINT_CONDITION = 1e10
 
 
-def factor_of_rows(
-    rows: Callable[[], Iterator[Array]], count: int, columns: int, halves: bool
-) -> Array:
-    """R of all the rows. If they are many, and have `halves` X and Y, whitening is tried first."""
-    stream, blocks, first = StreamingFactor(columns, count), rows(), stage_rows(columns)
-    if halves and columns >= _FEWEST_COLUMNS and count >= 4 * first:
-        while first > 0:
-            stream.add(block := next(blocks))
-            first -= len(block)
-        if (found := _whitener(triangle := stream.triangle())) is not None:
-            if (result := _whitened_factor(triangle, *found, blocks)) is not None:
-                return result
-            stream, blocks = StreamingFactor(columns, count), rows()
-    for block in blocks:
-        stream.add(block)
+def worth_whitening(count: int, size: int) -> bool:
+    """Whether so many rows of so many functions repay the attempt."""
+    return size >= _FEWEST_FUNCTIONS and count >= 4 * stage_rows(2 * size)
+
+
+def factor_of_paths(paths: Callable[[], Iterator[Array]], count: int, size: int) -> Array:
+    """R of [X Y], by whitening if that is accurate and by QR if not."""
+    rest, leading, rows = paths(), StreamingFactor(size, stage_rows(2 * size)), 0
+    first: list[Array] = []
+    while rows < stage_rows(2 * size):
+        # A copy, since a user's function may return the same buffer each time.
+        first.append(next(rest).copy())
+        leading.add(X := first[-1][:, :-1].reshape(-1, size))
+        rows += len(X)
+    R = leading.triangle()
+    del leading
+    if (inverse := _inverse(R)) is not None and _factor(
+        gram := _gram(first, inverse), R
+    ) is not None:
+        first.clear()
+        if (triangle := _factor(gram + _gram(rest, inverse), R)) is not None:
+            return triangle
+        rest = paths()
+    stream = StreamingFactor(2 * size, count)
+    for path in itertools.chain((first.pop(0) for _ in range(len(first))), rest):
+        stream.add(np.concatenate([path[:, :-1], path[:, 1:]], axis=2).reshape(-1, 2 * size))
     return stream.triangle()
 
 
-def _whitener(first: Array) -> tuple[Array, Array] | None:
-    """R₁₁ and its inverse, from the factor of the first rows, if they promise a safe result."""
-    size = first.shape[1] // 2
-    R, norms = first[:size, :size], column_norms(first[:size, :size])
-    if len(first) < 2 * size or not np.all(np.abs(R.diagonal()) * _LARGEST_CONDITION > norms):
+def _inverse(R: Array) -> Array | None:
+    norms = column_norms(R)
+    if not np.all(np.abs(R.diagonal()) * _LARGEST_CONDITION > norms):
         return None
-    inverse = np.asfortranarray(scipy.linalg.solve_triangular(R, np.eye(size)))
-    if not np.linalg.norm(inverse * norms[:, None]) < _LARGEST_CONDITION:
-        return None
-    whitened = np.hstack([np.eye(2 * size, size), first[:, size:] @ inverse])
-    return None if safe_cholesky(gram_matrix(whitened)) is None else (R, inverse)
+    inverse = np.asfortranarray(scipy.linalg.solve_triangular(R, np.eye(len(R))))
+    return (
+        inverse if column_norms((inverse * norms[:, None]).ravel()) < _LARGEST_CONDITION else None
+    )
 
 
-def _whitened_factor(
-    first: Array, R: Array, inverse: Array, blocks: Iterable[Array]
-) -> Array | None:
-    """The factor of the first rows and the blocks together, or None if it would not be accurate."""
+def _factor(gram: Array, R: Array) -> Array | None:
     size = len(R)
-    G, A, L = _products(first, inverse)
-    for rows in blocks:
-        more = _products(rows, inverse)
-        G, A, L = G + more[0], A + more[1], L + more[2]
-    triangle = safe_cholesky(np.block([[G, A], [np.zeros_like(A), L]]))
-    if triangle is None:
+    if safe_cholesky(gram[:size, :size], _WHITENED_CONDITION) is None:
+        return None
+    if (triangle := safe_cholesky(gram, _JOINT_CONDITION)) is None:
         return None
     return np.triu(np.hstack([triangle[:, :size] @ R, triangle[:, size:] @ R]))
 
 
-def _products(rows: Array, inverse: Array) -> tuple[Array, Array, Array]:
-    """X*X, X*Y and Y*Y after whitening. The first and last are upper triangles."""
+def _gram(paths: Iterable[Array], inverse: Array) -> Array:
+    """The upper triangle of the whitened [X Y]*[X Y]."""
     size = len(inverse)
-    X, Y = rows[:, :size], rows[:, size:]
-    routines: Any = scipy.linalg.get_blas_funcs(("trmm", "gemm"), (rows, inverse))
-    trmm, gemm = routines
-    before = trmm(1.0, inverse, X, side=1)
-    G = gram_matrix(before)
-    if not np.array_equal(X[1:], Y[:-1]):
-        after = trmm(1.0, inverse, Y, side=1)
-        return G, gemm(1.0, before, after, trans_a=2), gram_matrix(after)
-    # Along a trajectory, Y is X moved up by one row.
-    after = np.empty_like(before, order="F")
-    after[:-1], after[-1:] = before[1:], trmm(1.0, inverse, Y[-1:], side=1)
-    ends = np.outer(after[-1].conj(), after[-1]) - np.outer(before[0].conj(), before[0])
-    return G, gemm(1.0, before, after, trans_a=2), G + ends
+    # The states in the middle of a path serve both X and Y.
+    middle, firsts, lasts, cross = (np.zeros((size, size), order="F") for _ in range(4))
+    for path in paths:
+        blas: Any = scipy.linalg.get_blas_funcs(("trmm", "gemm"), (path, inverse, cross))
+        trmm, gemm = blas
+        states = trmm(1.0, inverse, path.reshape(-1, size).T, trans_a=1).T.reshape(path.shape)
+        before, after = (
+            np.ascontiguousarray(s).reshape(-1, size).T for s in (states[:, :-1], states[:, 1:])
+        )
+        cross = gemm(1.0, before, after, 1.0, cross, trans_b=2, overwrite_c=True)
+        middle = _add_products(middle, states[:, 1:-1])
+        firsts, lasts = _add_products(firsts, states[:, 0]), _add_products(lasts, states[:, -1])
+    return np.block([[middle + firsts, cross], [np.zeros_like(cross), middle + lasts]]).conj()
+
+
+def _add_products(total: Array, states: Array) -> Array:
+    columns = states.reshape(-1, len(total)).T
+    name = "herk" if np.iscomplexobj(columns) else "syrk"
+    update: Any = scipy.linalg.get_blas_funcs(name, (columns,))
+    return np.asarray(update(1.0, columns, 1.0, total, overwrite_c=True)) if columns.size else total

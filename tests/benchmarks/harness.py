@@ -1,12 +1,14 @@
 """Timing koopalg and its peers on one input, each in a process of its own."""
 
 import multiprocessing
+import re
 import resource
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -62,10 +64,15 @@ def _measure_here(job, contender):
         start = time.perf_counter()
         result = run()
         times.append(time.perf_counter() - start)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    used = tracemalloc.get_traced_memory()[1] if job.mapped else peak - resident
+    used = tracemalloc.get_traced_memory()[1] if job.mapped else _peak() - resident
     return Measurement(min(times), used / 1e6, result)
+
+
+def _peak():
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Linux's getrusage would count the parent's peak as well.
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def multiply_rate(size=2000):

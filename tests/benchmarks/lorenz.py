@@ -1,5 +1,6 @@
 """The Lorenz system: the published Hankel DMD example, and EDMD with a plain function."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -36,28 +37,31 @@ def long_orbit():
     return orbit(200_001)
 
 
-def radial_functions(states):
-    centers = states[200::400].copy()
+def by_cdist(centers):
     return lambda x: np.exp(cdist(x, centers) / -15)
 
 
-def edmd_with_koopalg(states):
+def by_broadcasting(centers):
+    return lambda x: np.exp(np.linalg.norm(x[:, None] - centers, axis=2) / -15)
+
+
+def edmd_with_koopalg(radial, states):
     def run():
         data = ka.SnapshotData.from_trajectory(states, DT)
-        return ka.GalerkinOperator(radial_functions(states), data).spectrum().eigenvalues
+        return ka.GalerkinOperator(radial(states[200::400].copy()), data).spectrum().eigenvalues
 
     return run
 
 
-def edmd_with_deeptime(states):
+def edmd_with_deeptime(radial, states):
     from deeptime.decomposition import EDMD
 
-    estimator = EDMD(radial_functions(states))
+    estimator = EDMD(radial(states[200::400].copy()))
     return lambda: estimator.fit((states[:-1], states[1:])).fetch_model().eigenvalues
 
 
 def distance_of_best_modes(ours, theirs):
-    """The peer keeps the round-off directions, so only well-resolved eigenvalues can agree."""
+    """Peers keep round-off directions or square the condition number, so compare the best only."""
     return np.abs(ours[:5, None] - theirs).min(axis=1).max()
 
 
@@ -71,14 +75,17 @@ JOBS = {
         tolerance=1e-2,
         flops=2 * 100_000 * 755**2,
     ),
-    "edmd": Job(
-        "Lorenz, M = 200,000, 500 functions exp(-r/15)",
-        long_orbit,
-        edmd_with_koopalg,
-        {"deeptime EDMD": edmd_with_deeptime},
-        distance_of_best_modes,
-        tolerance=1e-6,
-        repeats=2,
-        flops=4 * 200_000 * 500**2,
-    ),
+    **{
+        f"edmd-{name}": Job(
+            f"Lorenz, M = 200,000, 500 functions exp(-r/15), written with {name}",
+            long_orbit,
+            functools.partial(edmd_with_koopalg, radial),
+            {"deeptime EDMD": functools.partial(edmd_with_deeptime, radial)},
+            distance_of_best_modes,
+            tolerance=1e-4,
+            repeats=2,
+            flops=4 * 200_000 * 500**2,
+        )
+        for name, radial in (("broadcasting", by_broadcasting), ("cdist", by_cdist))
+    },
 }

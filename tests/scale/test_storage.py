@@ -53,12 +53,15 @@ def test_a_long_series(store, rng):
 
 
 def test_a_wide_field(store, rng):
-    x = rng.standard_normal((40, 4, 70_000))
+    x = rng.standard_normal((60, 4, 70_000))
     stored, expected = store(x), ka.dmd(ka.SnapshotData.from_trajectory(x), rank=1).modes
     average = ka.laplace_average(x, 1j)
-    with allocates_less_than(x.nbytes / 1.5e6):
-        assert_close(ka.dmd(ka.SnapshotData.from_trajectory(stored), rank=1).modes, expected)
-        assert_close(ka.laplace_average(stored, 1j), average)
+    # Zarr's own buffers take 70 MB for one block of this array.
+    with allocates_less_than(110 if isinstance(stored, zarr.Array) else 50):
+        modes = ka.dmd(ka.SnapshotData.from_trajectory(stored), rank=1).modes
+        found = ka.laplace_average(stored, 1j)
+    assert_close(modes, expected)
+    assert_close(found, average)
 
 
 def test_a_small_ensemble_is_copied(store, rng):
@@ -97,13 +100,15 @@ def test_whitening_is_as_accurate_as_the_qr_factor_or_gives_way_to_it(rng, troub
         if trouble == "pairs"
         else ka.SnapshotData.from_trajectory(x)
     )
-    finished, original = [], whitened._whitened_factor
+    finished, original = [], whitened._factor
     monkeypatch.setattr(
-        whitened, "_whitened_factor", lambda *a: finished.append(original(*a)) or finished[-1]
+        whitened, "_factor", lambda *a: finished.append(original(*a)) or finished[-1]
     )
     with small_blocks(250):
         residuals = ka.GalerkinOperator(ka.Coordinates(), data).spectrum().residuals
-    assert any(f is not None for f in finished) == (trouble in ("none", "pairs", "complex"))
+    assert (bool(finished) and finished[-1] is not None) == (
+        trouble in ("none", "pairs", "complex")
+    )
     assert_close(
         residuals / dense_edmd(*(v / np.abs(x).max(axis=0) for v in (x[:-1], x[1:])))[2],
         np.ones(50),
