@@ -27,13 +27,16 @@ if TYPE_CHECKING:
     )
     from koopalg.errors import (
         ConvergenceError,
+        FileError,
         KoopalgError,
         KoopalgTypeError,
         KoopalgValueError,
         KoopalgWarning,
         MemoryLimitError,
+        MissingExtraError,
         SpaceMismatchError,
     )
+    from koopalg.io import load, read_data, save
     from koopalg.koopman import (
         Eigenpair,
         Forecast,
@@ -58,6 +61,7 @@ if TYPE_CHECKING:
         SpectralMeasure,
     )
     from koopalg.modes import DynamicModes, dmd, laplace_average, laplace_projection
+    from koopalg.plotting import plot
 
 __version__ = "0.1.0"
 
@@ -72,6 +76,7 @@ __all__ = [
     "Dictionary",
     "DynamicModes",
     "Eigenpair",
+    "FileError",
     "Filter",
     "FilterKernel",
     "Forecast",
@@ -86,6 +91,7 @@ __all__ = [
     "KoopalgWarning",
     "Legendre",
     "MemoryLimitError",
+    "MissingExtraError",
     "MixedMeasure",
     "Moments",
     "Monomials",
@@ -109,12 +115,26 @@ __all__ = [
     "identity",
     "laplace_average",
     "laplace_projection",
+    "load",
+    "plot",
+    "read_data",
+    "save",
     "smooth_by_resolvent",
     "systems",
 ]
 
 
-_LAYERS = ("errors", "data", "dictionaries", "algebra", "measures", "koopman", "modes")
+_LAYERS = (
+    "errors",
+    "data",
+    "dictionaries",
+    "algebra",
+    "measures",
+    "koopman",
+    "modes",
+    "plotting",
+    "io",
+)
 _PACKAGES = ("systems", "symbolic", "testing")
 
 # Hidden from type checkers, which would otherwise accept every misspelt name.

@@ -21,6 +21,14 @@ class MemoryLimitError(KoopalgValueError):
     """A request needs more memory than the machine has."""
 
 
+class FileError(KoopalgValueError):
+    """A file cannot be read or written, or can be read in more than one way."""
+
+
+class MissingExtraError(KoopalgError, ImportError):
+    """An optional package is needed, and is not installed."""
+
+
 class ConvergenceError(KoopalgValueError):
     """An iteration did not reach its tolerance."""
 

@@ -108,6 +108,8 @@ def _from_witnesses(
     sampling: Sampling, basis: OrthonormalBasis, target: Dictionary | Array
 ) -> Array:
     """Without the data, only a function in the dictionary's span has a known projection."""
+    if sampling.windows.count <= basis.dimension:
+        sampling.require_complete("Projecting")
     psi, g = _witnessed(sampling, target)
     errors = column_norms(
         g[1::4] - psi[1::4] @ _fitted(*(np.delete(m, slice(1, None, 4), 0) for m in (psi, g)))

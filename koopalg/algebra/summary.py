@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from koopalg._support.arrays import as_samples, require_finite
 from koopalg._support.stored import StoredArray, with_axis
 from koopalg._support.values import Array
+from koopalg.algebra.orthogonal_sampling import OrthogonalSampling
 from koopalg.algebra.sampling import Sampling
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
@@ -23,6 +24,7 @@ from koopalg.linalg.pair_factor import PairFactor, sampling_noise
 from koopalg.linalg.streaming import StreamingFactor, triangular_factor
 
 _WITNESS_BYTES = 2**24
+_SPARSE_WITNESSES = 24
 _PLACES = ("state {time} of a window that was kept from the data",)
 
 
@@ -72,11 +74,12 @@ class Summary(Sampling):
         return np.asarray(self.ends[1])
 
     @classmethod
-    def summarize(cls, sampling: Sampling) -> "Summary":
+    def summarize(cls, sampling: Sampling, witnesses: int | None = None) -> "Summary":
         """The summary of data that is at hand."""
         if isinstance(sampling, Summary):
             return sampling
-        windows, ends, room = sampling.windows, None, _room(sampling)
+        sampling.require_complete("Merging")
+        windows, ends, room = sampling.windows, None, witnesses or _room(sampling)
         share = room / windows.count
         kept = reduce_windows(
             windows, lambda w: w.spread(math.ceil(share * w.count)), np.vstack, room
@@ -167,6 +170,44 @@ class Summary(Sampling):
             members=1 if consecutive else self.members + other.members,
             ends=ends,
         )
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class SparseSummary(OrthogonalSampling):
+    """The sparse rows of an orthogonal dictionary, and a few windows on which to try it."""
+
+    rows: tuple[Any, Any]
+    count: int
+    members: int
+
+    complete = False
+
+    @classmethod
+    def summarize(cls, sampling: OrthogonalSampling) -> "SparseSummary":
+        """The summary of data that is at hand."""
+        windows = _witnesses(sampling.windows.spread(_SPARSE_WITNESSES), sampling.windows)
+        counts = {"count": sampling.snapshots, "members": sampling.trajectories}
+        return cls(
+            sampling.dictionary, windows, sampling.images, rows=next(sampling.pairs()), **counts
+        )
+
+    @property
+    def snapshots(self) -> int:
+        """The number of windows that had weight."""
+        return self.count
+
+    @property
+    def trajectories(self) -> int:
+        """The number of trajectories."""
+        return self.members
+
+    def pairs(self) -> Iterator[tuple[Any, Any]]:
+        """The rows."""
+        return iter([self.rows])
+
+    def last(self) -> Array:
+        """The end of the data is not kept."""
+        raise KoopalgValueError("The end of the data was not saved. Give a state.")
 
 
 def _room(sampling: Sampling) -> int:

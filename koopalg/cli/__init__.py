@@ -22,7 +22,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _parser()
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(
+        _with_values_joined(sys.argv[1:] if arguments is None else arguments)
+    )
     if "run" not in options:
         parser.print_help()
         return 0
@@ -35,16 +37,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KoopalgError as error:
         _report("error", error)
         return _REFUSED
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            _report("error", error)
+            return _REFUSED
+        # Python flushes standard output once more on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
     except MemoryError:
         _report("error", "The machine ran out of memory. Use fewer delays or columns.")
         return _REFUSED
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes standard output once more on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
     return 0
+
+
+def _with_values_joined(arguments: Sequence[str]) -> list[str]:
+    """The parser would take a marker such as -1e30 or -inf for an option."""
+    joined, rest = [], iter(arguments)
+    for argument in rest:
+        value = next(rest, None) if argument == "--missing" else None
+        joined.append(argument if value is None else f"{argument}={value}")
+    return joined
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _report(kind: str, message: object) -> None:
-    print(_printable(f"koopalg: {kind}: {message}"), file=sys.stderr)
+    print(_printable(f"koopalg: {kind}: {message}".replace("\n", " ")), file=sys.stderr)
 
 
 def _printable(text: str) -> str:

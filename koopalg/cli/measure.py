@@ -1,19 +1,22 @@
 """``koopalg measure``: the spectral density of a series in a file."""
 
 import argparse
+import functools
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from koopalg._support.arguments import as_count, as_positive
+from koopalg._support.arguments import as_count
 from koopalg._support.text import counted, table
 from koopalg._support.values import Array
+from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
 from koopalg.cli.peaks import peaks
-from koopalg.cli.series import add_series_options, read_series
+from koopalg.cli.series import Reading, add_series_options
 from koopalg.errors import KoopalgValueError
 from koopalg.measures import DensityMeasure, Filter, Moments
+from koopalg.plotting import plot
 
 SUMMARY = "Estimate the spectral density of a time series, and print its peaks."
 
@@ -34,76 +37,88 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=run)
     parser.epilog = "Example: koopalg measure tides.txt --columns 6 --dt 1 --csv density.csv"
     add_series_options(parser)
-    add = parser.add_argument
+    add = parser.add_argument_group("method").add_argument
     add("--delays", type=int, help="longest lag; more resolve finer (default: from the length)")
     add("--filter", choices=_FILTERS, default="parzen", help="taper of the lags (default: parzen)")
-    add("--top", type=int, default=10, help="peaks to print (default: 10)")
-    add("--csv", type=Path, metavar="OUT", help="write the density at all frequencies to a file")
+    add_output_options(parser, "the whole density")
 
 
 def run(options: argparse.Namespace) -> Iterator[str]:
     """The lines of the report."""
-    top, dt = as_count(options.top, "--top"), as_positive(options.dt, "--dt")
-    series, description = read_series(options)
-    if series.shape[1] > 1:
+    top = as_count(options.top, "--top")
+    check_outputs(options)
+    reading = Reading.of(options)
+    record, taper = reading.record, _FILTERS[options.filter]()
+    if record.segments[0].ndim > 1 or record.segments[0].dtype.kind == "c":
         raise KoopalgValueError(
-            f"A spectral density is of one series, and {series.shape[1]:,} columns were read. "
+            f"This density is of one real series, and {record.series.what} is not one. "
             "Choose one with --columns."
         )
-    lags = _lags(options.delays, len(series))
-    yield description
-    taper = _FILTERS[options.filter]()
-    measure = Moments.from_series(series, lags).filtered(taper)
-    chosen = " (--delays sets them)" if options.delays is None else ""
-    yield f"With {counted(lags, 'delay')}{chosen}, the {taper.name} filter and dt = {dt:g}:"
-
-    found = peaks(measure, taper.kernel(lags))
-    rows = [
-        (
-            f"{angle / (2 * math.pi * dt):#.6g}",
-            f"{2 * math.pi * dt / angle if angle else math.inf:#.6g}",
-            f"{_one_sided(measure, np.array(angle), dt):.3e}",
-            f"{share:.2%}",
+    lags = _lags(options.delays, reading)
+    if not options.json:
+        yield reading.report
+    measure = _moments(record.segments, lags).filtered(taper)
+    angles, shares = np.reshape(peaks(measure, taper.kernel(lags)), (-1, 2)).T
+    curve = _one_sided(measure, np.linspace(0, math.pi, _ROWS_PER_LAG * lags + 1), record.dt)
+    written = write_outputs(options, curve, functools.partial(_draw, measure, reading))
+    if options.json:
+        found = _one_sided(measure, angles, record.dt) | {"share": shares}
+        facts = {"delays": lags, "filter": options.filter, "mass": measure.mass, "peaks": found}
+        yield as_json(
+            reading.facts()
+            | facts
+            | {"frequencies": curve["frequency"], "densities": curve["density"]}
         )
-        for angle, share in found[:top]
-    ]
-    yield f"\n{table(('frequency', 'period', 'density', 'share'), rows)}\n"
+        return
+    chosen = " (--delays sets them)" if options.delays is None else ""
+    yield f"With {counted(lags, 'delay')}{chosen} and the {taper.name} filter:"
+    yield f"\n{_table(measure, angles[:top], shares[:top], reading)}\n"
     total = "mean square" if options.keep_mean else "variance"
     yield (
-        f"Highest {len(rows):,} of {counted(len(found), 'peak')}, each with its share of the "
-        f"{total}, {measure.mass:.6g}."
+        f"Highest {len(angles[:top]):,} of {counted(len(angles), 'peak')}, each with its share of "
+        f"the {total}, {measure.mass:.6g}."
     )
-    yield "Frequencies are in cycles per unit of time, and the density is per unit of frequency."
-    if options.csv is None:
-        yield "--csv writes the whole density to a file."
-    else:
-        angles = np.linspace(0, math.pi, _ROWS_PER_LAG * lags + 1)
-        _write(
-            options.csv, options.file, angles / (2 * math.pi * dt), _one_sided(measure, angles, dt)
-        )
-        yield f"Wrote the density at {len(angles):,} frequencies to {options.csv}."
+    yield f"{reading.units_note} The density is per unit of frequency."
+    yield from written or ["--csv or --plot writes the whole density to a file."]
 
 
-def _lags(given: int | None, samples: int) -> int:
+def _table(measure: DensityMeasure, angles: Array, shares: Array, reading: Reading) -> str:
+    found = _one_sided(measure, angles, reading.record.dt / reading.unit)
+    rows = [
+        (f"{f:#.6g}", f"{1 / f if f else math.inf:#.6g}", f"{density:.3e}", f"{share:.2%}")
+        for f, density, share in zip(*found.values(), shares, strict=True)
+    ]
+    period = f"period ({reading.unit_name}s)" if reading.unit_name else "period"
+    return table(("frequency", period, "density", "share"), rows)
+
+
+def _moments(segments: list[Array], lags: int) -> Moments:
+    """Sums of lagged products within the segments, over the number of all the samples."""
+    padded = (np.pad(s, (0, max(0, lags + 1 - len(s)))) for s in segments)
+    sums = sum(len(s) * Moments.from_series(s, lags).values for s in padded)
+    return Moments(np.asarray(sums) / sum(map(len, segments)))
+
+
+def _draw(measure: DensityMeasure, reading: Reading, ax: Any) -> None:
+    step = reading.record.dt / reading.unit
+    plot(2 * measure, ax, dt=step, limits=(0, 0.5 / step), log=measure.mass > 0)
+    ax.set_xlabel(f"frequency (cycles per {reading.unit_name or 'unit time'})")
+
+
+def _lags(given: int | None, reading: Reading) -> int:
     if given is None:
-        return max(1, min(_MOST_DEFAULT_LAGS, samples // _SAMPLES_PER_LAG))
-    if as_count(given, "--delays") >= samples:
-        raise KoopalgValueError(f"--delays must be less than the {samples:,} samples, not {given}.")
+        most = min(_MOST_DEFAULT_LAGS, reading.typical_length // 2)
+        return max(1, min(most, reading.record.samples // _SAMPLES_PER_LAG))
+    if as_count(given, "--delays") >= (longest := max(map(len, reading.record.segments))):
+        raise KoopalgValueError(
+            f"--delays must be less than the {longest:,} samples in a row, not {given}."
+        )
     return given
 
 
-def _one_sided(measure: DensityMeasure, angles: Array, dt: float) -> Array:
+def _one_sided(measure: DensityMeasure, angles: Array, dt: float) -> dict[str, Array]:
     """The density whose integral from frequency 0 to 1/(2 dt) is the whole mass."""
-    values: Array = 4 * math.pi * dt * measure.density(angles)
-    return values
-
-
-def _write(path: Path, source: Path, frequencies: Array, densities: Array) -> None:
-    pairs = zip(frequencies, densities, strict=True)
-    text = "frequency,density\n" + "".join(f"{f:.12g},{d:.12g}\n" for f, d in pairs)
-    try:
-        if path.exists() and path.samefile(source):
-            raise KoopalgValueError(f"{path} is the data. Give --csv another name.")
-        path.write_text(text, encoding="ascii")
-    except OSError as error:
-        raise KoopalgValueError(f"Cannot write {path}: {error.strerror}.") from error
+    return {
+        "frequency": angles / (2 * math.pi * dt),
+        "density": 4 * math.pi * dt * measure.density(angles),
+    }

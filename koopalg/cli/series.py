@@ -1,90 +1,140 @@
-"""The options that choose a series from a file, which the commands share."""
+"""The options that choose a series from a file, and the report on what was read."""
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+import attrs
 import numpy as np
 
-from koopalg._support.feedback import warn
 from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.cli.ranges import Range, describe, parse_range, parse_ranges
-from koopalg.cli.table_file import TableFile
 from koopalg.errors import KoopalgValueError
+from koopalg.io.options import MAX_BYTES, Options
+from koopalg.io.record import Record
 
-_JITTER = 0.25
-_EVEN_SHARE = 0.9
+_UNITS = (
+    (27 * 86_400, 31_556_952, "year"),
+    (86_000, 86_400, "day"),
+    (290, 3600, "hour"),
+    (0, 1, "second"),
+)
+"""The least step that calls for each unit, its length in seconds, and its name."""
 
 
 def add_series_options(parser: argparse.ArgumentParser) -> None:
     """Declare the file and the options that say what to take from it."""
-    add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a plain table of numbers, one sample a line")
+    parser.add_argument("file", type=Path, metavar="FILE", help="text, xlsx, npy, npz, MAT or HDF5")
+    add = parser.add_argument_group("reading").add_argument
+    add("--columns", action="append", help="names, or numbers from 1, such as 6 or 2-4,7")
+    add("--rows", help="a run of samples, counting from 1, such as 1-5000 or 2001-")
+    add("--time", help="the column or variable of times, or none")
+    add("--dt", type=float, help="time between samples (default: from the times, or 1)")
+    add("--variable", help="the array or sheet, if the file has several")
+    add("--missing", action="append", help="a number or word that marks a missing value")
+    add("--time-axis", metavar="{rows,columns}", help="the axis along which time runs")
+    add("--day-first", action="store_const", const=True, help="01/02 is the 1st of February")
     add(
-        "--columns",
-        type=parse_ranges,
-        action="extend",
-        help="columns to use, counting from 1, such as 6 or 2-4,7 (default: all but a time axis)",
+        "--month-first",
+        action="store_const",
+        const=False,
+        dest="day_first",
+        help="it is the 2nd of January",
     )
+    add("--decimal", metavar="MARK", help="the decimal mark, a point or a comma")
+    add("--encoding", help="the encoding of a text file, such as cp1251")
     add(
-        "--rows",
-        type=parse_range,
-        default=Range(1, None),
-        help="rows of data to use, counting from 1, such as 1-5000 or 2001- (default: all)",
+        "--max-bytes",
+        type=float,
+        default=MAX_BYTES,
+        help="refuse a file that expands further (default: 2e9)",
     )
-    add("--dt", type=float, default=1.0, help="time between samples (default: 1)")
     add("--keep-mean", action="store_true", help="do not remove the mean of each column")
 
 
-def read_series(options: argparse.Namespace) -> tuple[Array, str]:
-    """The series, with a column for each chosen one, and a report of what was done to get it."""
-    series, description = _read(options)
-    if options.keep_mean:
-        return series, f"{description}\nKept the mean."
-    means = series.mean(axis=0)
-    which = f", {means[0]:.6g}" if len(means) == 1 else " of each column"
-    return series - means, f"{description}\nRemoved the mean{which} (--keep-mean keeps it)."
+@attrs.frozen(eq=False)
+class Reading:
+    """A record, less its mean unless that is kept, and the unit in which to print its times."""
 
+    record: Record
+    report: str
+    unit: float
+    unit_name: str
 
-def _read(options: argparse.Namespace) -> tuple[Array, str]:
-    """The chosen series, and a sentence on what was read."""
-    file = TableFile.read(options.file)
-    length, width = file.values.shape
-    rows = options.rows.within(length, "row")
-    if len(rows) < 2:
-        raise KoopalgValueError(
-            f"{file.path} gives 1 sample, and a spectrum needs more. Write one sample a line."
+    @classmethod
+    def of(cls, options: argparse.Namespace) -> "Reading":
+        """Read the file."""
+        given = Options(
+            **{field.name: getattr(options, field.name) for field in attrs.fields(Options)}
         )
-    step = _time_step(file, rows)
-    ranges = options.columns or [Range(1 if step is None else 2, None)]
-    columns = list(dict.fromkeys(i for r in ranges for i in r.within(width, "column")))
-    series = file.select(rows, columns)
-    if not options.keep_mean and (series == series[0]).all():
-        raise KoopalgValueError(
-            f"Nothing is left of {describe(columns, 'column')} once the mean is removed, because "
-            "the values never change. Choose other data with --columns."
-        )
-    header = f", after {counted(file.header_lines, 'header line')}" if file.header_lines else ""
-    text = f"Read {counted(len(rows), 'sample')} of {describe(columns, 'column')} from {file.path}"
-    if step is not None and not options.columns:
-        header += f".\nLeft out column 1, which looks like time, in steps of {step:g}"
-    return series, f"{text}{header}."
+        record = Record.read(options.file, given)
+        lines = _description(record, options)
+        if options.keep_mean:
+            lines.append("Kept the mean.")
+        else:
+            if all(np.all(segment == record.segments[0][0]) for segment in record.segments):
+                raise KoopalgValueError(
+                    f"Nothing is left of {record.series.what} once the mean is removed, because "
+                    "the values never change. Choose other data with --columns."
+                )
+            mean = _mean(record)
+            record = attrs.evolve(record, segments=[_less(s, mean) for s in record.segments])
+            which = f", {mean.item():.6g}" if mean.size == 1 else " of each column"
+            lines.append(f"Removed the mean{which} (--keep-mean keeps it).")
+        units = (unit[1:] for unit in _UNITS if record.dt >= unit[0])
+        return cls(record, "\n".join(lines), *(next(units) if record.in_seconds else (1, "")))
+
+    @property
+    def typical_length(self) -> int:
+        """The length that the segments holding half of the samples reach."""
+        lengths = np.array([len(segment) for segment in self.record.segments])
+        return int(np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf"))
+
+    @property
+    def units_note(self) -> str:
+        """A sentence on the units of the table."""
+        if not self.unit_name:
+            return "Frequencies are in cycles per unit of time."
+        return f"Periods are in {self.unit_name}s, and frequencies in cycles per {self.unit_name}."
+
+    def facts(self) -> dict[str, Any]:
+        """What was read, for JSON."""
+        record = self.record
+        return {
+            "columns": list(record.series.names),
+            "samples": record.samples,
+            "segments": len(record.segments),
+            "dt": record.dt,
+            "time_unit": "second" if record.in_seconds else None,
+        }
 
 
-def _time_step(file: TableFile, rows: range) -> float | None:
-    """The usual step of column 1, if it looks like time. Gaps and reversal draw a warning."""
-    with np.errstate(all="ignore"):
-        steps = np.diff(file.values[rows.start : rows.stop, 0])
-        step = float(np.median(steps))
-        even = np.abs(steps / step - 1) < _JITTER
-    if file.values.shape[1] == 1 or even.mean() < _EVEN_SHARE:
-        return None
-    if step < 0:
-        warn("Column 1 looks like time running backwards, which reverses growth and decay.")
-    if not even.all():
-        line = file.line_numbers[rows[int(np.argmin(even)) + 1]]
-        warn(
-            f"Column 1 looks like time, but is uneven in {counted(int(np.sum(~even)), 'place')}, "
-            f"first at line {line}. Rows are taken as evenly spaced; --rows picks an even stretch."
+def _mean(record: Record) -> Array:
+    double = np.result_type(record.segments[0], np.float64)
+    return np.asarray(
+        sum(s.mean(axis=0, dtype=double) * (len(s) / record.samples) for s in record.segments)
+    )
+
+
+def _less(segment: Array, mean: Array) -> Array:
+    # Single precision stays single, so that its round-off is not taken for signal.
+    return np.asarray(segment - mean, segment.dtype if segment.dtype.kind in "fc" else None)
+
+
+def _description(record: Record, options: argparse.Namespace) -> list[str]:
+    series, step = record.series, f"{record.dt:.9g}{' s' if record.in_seconds else ''}"
+    lines = [
+        f"Read {counted(record.samples, 'sample')} of {series.what} from {options.file}, in "
+        f"{counted(len(record.segments), 'segment')}, with dt = {step}."
+    ]
+    order = ", newest first" if record.backwards else ""
+    if series.guessed and not (
+        options.dt and options.columns and len(record.segments) == 1 and not order
+    ):
+        lines.append(
+            f"Column 1 looks like time{order}; --time 1 takes dt from it, and --time none ignores "
+            "it."
         )
-    return step
+    elif series.times is not None and not series.guessed:
+        lines.append(f"Time is {series.clock}{order}.")
+    return lines

@@ -20,12 +20,14 @@ from koopalg._support.stored import Samples, with_axis
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy, read_only
 from koopalg.data.ensemble import Ensemble, capture, capture_list
+from koopalg.data.labelled import unlabelled
 from koopalg.data.quadrature import Quadrature
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
 _IN_TRAJECTORY = "row {time} of trajectory {member}"
+_SAME_STEP = 0.01
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -78,18 +80,24 @@ class SnapshotData(Value):
         self._fill((ensemble,), weights, "pair", dt, scalar=np.ndim(x) == 1)
 
     @classmethod
-    def from_trajectory(cls, x: ArrayLike, dt: float = 1.0) -> Self:
-        """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape)."""
-        states = as_samples(x, "The trajectory")
-        ensemble = capture([with_axis(states, 0)], ["row {time}"])
-        return cls._from_ensembles((ensemble,), None, dt, scalar=np.ndim(x) == 1)
+    def from_trajectory(cls, x: ArrayLike, dt: float | None = None) -> Self:
+        """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape).
+
+        A pandas or xarray object is cut at the gaps in its time index. Its step, in seconds if the
+        index holds dates, is the default for `dt`. Otherwise the default is 1.
+        """
+        pieces, step = unlabelled(x)
+        if len(pieces) > 1:
+            return cls.from_trajectories(pieces, dt=step if dt is None else dt)
+        ensemble = capture([with_axis(as_samples(pieces[0], "The trajectory"), 0)], ["row {time}"])
+        return cls._from_ensembles((ensemble,), None, _step(dt, [step]), np.ndim(pieces[0]) == 1)
 
     @classmethod
     def from_trajectories(
         cls,
         trajectories: Iterable[ArrayLike] | Array,
         weights: ArrayLike | None = None,
-        dt: float = 1.0,
+        dt: float | None = None,
     ) -> Self:
         """The consecutive pairs of several trajectories.
 
@@ -102,13 +110,26 @@ class SnapshotData(Value):
             One weight for each trajectory, shared equally among its pairs or delay windows.
             By default every pair or window weighs the same, 1/M.
         dt
-            The time between samples.
+            The time between samples, with the default of `from_trajectory`.
         """
-        if hasattr(trajectories, "shape"):
+        if hasattr(trajectories, "shape") and not hasattr(trajectories, "dims"):
             array = as_stored_or_numeric(trajectories, "trajectories")
-            return cls._from_ensembles(_capture_array(array), weights, dt, scalar=array.ndim == 2)
-        arrays, scalar = _as_trajectory_list(trajectories)
-        return cls._from_ensembles(capture_list(arrays, _IN_TRAJECTORY), weights, dt, scalar)
+            return cls._from_ensembles(
+                _capture_array(array), weights, _step(dt, []), array.ndim == 2
+            )
+        if not isinstance(trajectories, Iterable):
+            raise KoopalgTypeError(
+                f"trajectories must be a list or an array, not {type(trajectories).__name__}."
+            )
+        found = list(map(unlabelled, trajectories))
+        pieces = [piece for stretches, _ in found for piece in stretches]
+        if weights is not None and len(pieces) > len(found):
+            raise KoopalgValueError("A weighted trajectory has gaps. Cut it, and weigh each piece.")
+        ensembles, steps = (
+            capture_list(_as_trajectory_list(pieces), _IN_TRAJECTORY),
+            [s for _, s in found],
+        )
+        return cls._from_ensembles(ensembles, weights, _step(dt, steps), np.ndim(pieces[0]) == 1)
 
     @classmethod
     def from_map(
@@ -183,6 +204,12 @@ class SnapshotData(Value):
         return Quadrature(self.x, self.weights)
 
     @property
+    def trajectories(self) -> tuple[Array, ...]:
+        """Each trajectory, of shape (T, *state_shape). A loose pair is one of two states."""
+        paths = (path for ensemble in self._ensembles for path in ensemble.read())
+        return tuple(read_only(path.reshape(len(path), *self.state_shape)) for path in paths)
+
+    @property
     def state_shape(self) -> tuple[int, ...]:
         """The shape of one state: (d,), the shape of a field, or () for a scalar series."""
         return () if self._scalar else self._ensembles[0].state_shape
@@ -239,13 +266,16 @@ def _capture_array(array: Samples) -> tuple[Ensemble, ...]:
     return (capture([with_axis(array, 2) if array.ndim == 2 else array], [_IN_TRAJECTORY]),)
 
 
-def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> tuple[list[Samples], bool]:
-    """The trajectories, each with an axis of coordinates, and whether they came without one."""
-    if not isinstance(trajectories, Iterable):
-        raise KoopalgTypeError(
-            f"trajectories must be a list or an array, not {type(trajectories).__name__}."
+def _step(given: float | None, indexed: list[float | None]) -> float:
+    steps = [step for step in indexed if step is not None] or [1.0]
+    if max(steps) > (1 + _SAME_STEP) * min(steps):
+        raise KoopalgValueError(
+            f"The trajectories have the steps {min(steps):g} and {max(steps):g}."
         )
-    given = list(trajectories)
+    return steps[0] if given is None else given
+
+
+def _as_trajectory_list(given: list[ArrayLike]) -> list[Samples]:
     arrays = [as_samples(x, f"Trajectory {number}") for number, x in enumerate(given)]
     if not arrays:
         raise KoopalgValueError("The list of trajectories is empty.")
@@ -255,4 +285,4 @@ def _as_trajectory_list(trajectories: Iterable[ArrayLike]) -> tuple[list[Samples
                 f"Trajectory {number} has states of shape {array.shape[1:]}, but trajectory 0 "
                 f"has {arrays[0].shape[1:]}. Time runs along the first axis of each."
             )
-    return arrays, np.ndim(given[0]) == 1
+    return arrays

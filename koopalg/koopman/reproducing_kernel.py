@@ -109,7 +109,7 @@ class ReproducingKernel(Value):
         return ReproducingKernel(attrs.evolve(f, scale=scale))
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class _BuiltIn:
     kind: str
     scale: float | None

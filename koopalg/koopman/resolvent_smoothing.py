@@ -1,18 +1,16 @@
 """Smoothed spectral measures of any unitary operator, with no eigendecomposition."""
 
-import attrs
 import numpy as np
 
 from koopalg._support.arguments import as_instance
 from koopalg._support.memory import require_memory
-from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, Operator
 from koopalg.algebra.space import ObservableLike
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.szego import caratheodory_function, verblunsky_from_unitary
+from koopalg.linalg.szego import verblunsky_from_unitary
 from koopalg.measures import DensityMeasure, RationalKernel
-from koopalg.measures.parts import Part
+from koopalg.measures.parts import Verblunsky
 from koopalg.measures.smoothing import Smoothed
 
 _UNITARY_TO = 1e-8
@@ -50,36 +48,12 @@ def smooth_by_resolvent(U: Operator, g: ObservableLike, kernel: RationalKernel) 
     U._require_square("take a spectral measure of")
     member = U.domain._member(g, "take this spectral measure")
     _require_unitary(U, member)
-    part = _OperatorMeasure(U, member, kernel._bandwidth)
-    return DensityMeasure._from_parts(None, Smoothed(part, kernel))
-
-
-@attrs.frozen(slots=False, eq=False)
-class _OperatorMeasure(Part):
-    """The spectral measure of g, as far as `steps` applications of U reveal it."""
-
-    U: Operator
-    g: Observable
-    steps: int
-
-    def moments(self, order: int) -> Array:
-        values, image = np.empty(order + 1, np.complex128), self.g.coordinates
-        for n in range(order + 1):
-            image = self.U.matvec(image) if n else image
-            values[n] = np.vdot(self.g.coordinates, image)
-        return values
-
-    def caratheodory(self, angles: Array, depths: Array) -> Array:
-        points = np.exp(1j * angles - depths)
-        return self.g.norm() ** 2 * caratheodory_function(self._alphas, points)
-
-    @lazy
-    def _alphas(self) -> Array:
-        if (norm := self.g.norm()) == 0:
-            return np.empty(0)
-        if self.steps >= (size := self.g.space.dimension):
-            require_memory(16 * size**2, "The Krylov space", "Use a larger epsilon.")
-        return verblunsky_from_unitary(self.U.matvec, self.g.coordinates / norm, self.steps)
+    norm, size, alphas = member.norm(), U.domain.dimension, np.empty(0)
+    if kernel._bandwidth >= size:
+        require_memory(16 * size**2, "The Krylov space", "Use a larger epsilon.")
+    if norm:
+        alphas = verblunsky_from_unitary(U.matvec, member.coordinates / norm, kernel._bandwidth)
+    return DensityMeasure._from_parts(None, Smoothed(Verblunsky(alphas, norm**2), kernel))
 
 
 def _require_unitary(U: Operator, g: Observable) -> None:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from koopalg._support.arguments import as_threshold
+from koopalg._support.extras import require
 from koopalg._support.feedback import warn
 from koopalg._support.markup import html_table
 from koopalg._support.text import counted, format_complex, table
@@ -153,6 +154,14 @@ class Spectrum(Value):
             len(self), *(modes.shape[1:] if shape is None else shape)
         )
 
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each eigenvalue. It needs the ``io`` extra."""
+        columns = self._columns()
+        del columns["real"], columns["imag"]
+        return require("pandas", "io", "to_frame").DataFrame(
+            {"eigenvalue": self.eigenvalues} | columns
+        )
+
     def __len__(self) -> int:
         return len(self.eigenvalues)
 
@@ -185,6 +194,16 @@ class Spectrum(Value):
     def _repr_html_(self) -> str:
         title, rows, notes = self._display()
         return html_table(title, _HEADER, rows, notes)
+
+    def _columns(self) -> dict[str, Array]:
+        return {
+            "real": self.eigenvalues.real,
+            "imag": self.eigenvalues.imag,
+            "frequency": self.frequencies,
+            "period": self.periods,
+            "growth_rate": self.growth_rates,
+            "residual": self.residuals,
+        }
 
     def _display(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
         rows: list[tuple[str, ...]] = [

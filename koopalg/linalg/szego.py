@@ -6,6 +6,7 @@ coefficients reversed and conjugated. Every measure here has mass 1.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -72,15 +73,15 @@ def verblunsky_from_unitary(apply: Callable[[Array], Array], start: Array, steps
     return np.array(alphas)
 
 
-def cmv_matrix(alphas: Array) -> Array:
-    """The unitary matrix whose first unit vector has this measure. The last α has modulus 1."""
+def cmv_matrix(alphas: Array) -> Any:
+    """The sparse unitary matrix whose first unit vector has this measure. The last |α| is 1."""
     rhos = _complements(alphas[:-1])
     blocks = [[[a.conjugate(), r], [r, -a]] for a, r in zip(alphas, rhos, strict=False)]
     blocks.append([[alphas[-1].conjugate()]])
     even = scipy.sparse.block_diag([np.array(block) for block in blocks[::2]])
     odd = scipy.sparse.block_diag([np.array(block) for block in [[[1.0]], *blocks[1::2]]])
-    matrix: Array = (even @ odd).toarray()
-    return matrix if matrix.imag.any() else matrix.real
+    matrix = (even @ odd).tocsr()
+    return matrix if alphas.imag.any() else matrix.real
 
 
 def christoffel_sum(alphas: Array, points: Array) -> Array:
@@ -121,5 +122,5 @@ def caratheodory_function(alphas: Array, points: Array) -> Array:
 
 
 def _complements(alphas: Array) -> Array:
-    rhos: Array = np.sqrt((1 - np.abs(alphas)) * (1 + np.abs(alphas)))
+    rhos: Array = np.sqrt((1 - np.abs(alphas)).clip(min=0) * (1 + np.abs(alphas)))
     return rhos

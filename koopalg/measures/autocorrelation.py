@@ -8,6 +8,7 @@ from koopalg._support.feedback import progress
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
 from koopalg.data import SnapshotData
+from koopalg.data.labelled import unlabelled
 from koopalg.dictionaries import Dictionary
 from koopalg.dictionaries.dictionary import require_one_function
 from koopalg.errors import KoopalgValueError
@@ -19,7 +20,10 @@ _SMALLEST_MASS = 1e-302
 
 def series_moments(series: ArrayLike, order: int, unbiased: bool) -> Array:
     """Time averages of x[k + n] conj(x[k])."""
-    samples = as_samples(series, "series")
+    first, *others = unlabelled(series)[0]
+    if others:
+        raise KoopalgValueError("The series has gaps in its time index. Use Moments.from_data.")
+    samples = as_samples(first, "series")
     length = len(samples)
     if samples.size != length:
         raise KoopalgValueError(

@@ -114,6 +114,26 @@ class GivenDensity(Density):
 
 
 @attrs.frozen(slots=False, eq=False)
+class Tabulated(Density):
+    """The interpolant that stands for a user's function in a file."""
+
+    table: Panels
+
+    def values(self, angles: Array) -> Array:
+        """The interpolant's values."""
+        return self.table(angles)
+
+    def first_edges(self) -> Array:
+        """Its panels."""
+        return self.table.edges
+
+    @lazy
+    def interpolant(self) -> Panels:
+        """The table itself."""
+        return self.table
+
+
+@attrs.frozen(slots=False, eq=False)
 class Series(Density):
     """The trigonometric polynomial Σ c_k exp(−ikθ)/2π, given by c_0, …, c_N."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from koopalg._support.values import Array, Value, lazy
 from koopalg.linalg.blocks import slices
 from koopalg.linalg.power_sums import power_sums
+from koopalg.linalg.szego import caratheodory_function, cmv_matrix
 from koopalg.measures.angles import TURN, even_edges
 
 _CACHED_PAIRS = 2**15
@@ -66,6 +67,26 @@ class Atoms(Part):
         rows = max(1, _CACHED_PAIRS // max(1, len(self.angles)))
         sums = [terms(piece) @ self.weights for piece in slices(count, rows)]
         return np.concatenate([np.empty(0), *sums])
+
+
+@attrs.frozen(slots=False, eq=False)
+class Verblunsky(Part):
+    """The measure of an operator's Krylov space, known as far as its coefficients go."""
+
+    alphas: Array
+    mass: float
+
+    def moments(self, order: int) -> Array:
+        """From powers of the CMV matrix."""
+        matrix = cmv_matrix(np.append(self.alphas, 1))
+        values, image = np.empty(order + 1, np.complex128), np.eye(1, matrix.shape[0])[0]
+        for n in range(order + 1):
+            values[n], image = self.mass * image[0], matrix @ image
+        return values
+
+    def caratheodory(self, angles: Array, depths: Array) -> Array:
+        """From the resolvent."""
+        return self.mass * caratheodory_function(self.alphas, np.exp(1j * angles - depths))
 
 
 def herglotz(offsets: Array, depths: Array | float) -> Array:

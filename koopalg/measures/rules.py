@@ -103,7 +103,7 @@ def _few_atoms(alphas: Array, moments: Array) -> Iterator[Atoms]:
 
 
 def _eigenvalue_rule(alphas: Array, mass: float) -> Atoms:
-    angles, vectors = unitary_eigenpairs(cmv_matrix(alphas))
+    angles, vectors = unitary_eigenpairs(cmv_matrix(alphas).toarray())
     return Atoms(angles, mass * np.abs(vectors[0]) ** 2)
 
 

@@ -30,17 +30,20 @@ class Lift(Value):
     """The way from coordinates b in the kept subspace to the fields Ub and 𝔸Ub.
 
     For wide data U is not stored. It is a combination of the snapshots, with `factors` as their
-    scalings.
+    scalings. Loaded modes have no snapshots, and have the rows of both U and 𝔸U `stored`.
     """
 
     ritz: RayleighRitz
     states: StateMatrix
     factors: Array
+    stored: tuple[Array, ...] = ()
 
     def fields(self, vectors: Array, advanced: bool = False) -> Array:
         """A row of d coordinates for each column."""
         if not vectors.shape[1]:
             return np.empty((0, self.states.pairs.state_size), vectors.dtype)
+        if self.stored:
+            return multiply(self.stored[advanced].T, vectors).T.copy()
         if not self.states.is_wide:
             return multiply(self.ritz.image if advanced else self.ritz.basis, vectors).T.copy()
         weights = self.factors[:, None] * multiply(self.ritz.preimages, vectors)

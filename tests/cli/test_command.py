@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -53,7 +54,7 @@ def test_the_mean_is_removed_and_that_is_said(run, tmp_path):
 
 def test_a_time_axis_is_left_out_unless_it_is_asked_for(run, tones):
     assert "columns 2-3" in run("spectrum", tones)[1]
-    assert "looks like time, in steps of 0.1" in run("spectrum", tones)[1]
+    assert "Column 1 looks like time" in run("spectrum", tones)[1]
     assert (
         "100 samples of columns 1-2 " in run("spectrum", tones, "--columns=1,2", "--rows=501-")[1]
     )
@@ -65,18 +66,38 @@ def test_rank_and_top_limit_the_table(run, tones):
 
 
 @pytest.mark.parametrize(
-    ("rows", "warning"),
-    [
-        (np.r_[:300, 310:600], "uneven in 1 place, first at line 301"),
-        (np.r_[599:0:-1], "running backwards"),
-    ],
+    ("rows", "said"), [(np.r_[:300, 310:600], "in 2 segments"), (np.r_[599:0:-1], "newest first")]
 )
-def test_a_faulty_time_axis_draws_a_warning(run, tmp_path, rows, warning):
+def test_gaps_and_reversal_change_nothing_and_are_reported(run, tmp_path, rows, said):
     np.savetxt(tmp_path / "a.txt", np.column_stack([TIMES, TONES])[rows])
-    status, _, err = run("spectrum", tmp_path / "a.txt", "--columns", 2)
-    assert status == 0
-    assert err.startswith("koopalg: warning: ")
-    assert warning in err
+    status, out, err = run("spectrum", tmp_path / "a.txt", "--time", 1, "--keep-mean")
+    assert (status, err) == (0, "")
+    assert said in out
+    np.testing.assert_allclose(sorted(modes(out).tolist())[2], [2, 0.5, -0.02, 0], atol=1e-9)
+
+
+def test_json_is_alone_on_standard_output_and_agrees_with_the_files(run, tones, tmp_path):
+    options = [
+        "--json",
+        "--csv",
+        tmp_path / "out.csv",
+        "--plot",
+        tmp_path / "out.svg",
+        "--keep-mean",
+    ]
+    found = json.loads(run("spectrum", tones, "--time", 1, "--columns", 2, *options)[1])
+    assert (found["samples"], found["segments"], found["dt"]) == (600, 1, 0.1)
+    assert sorted(found["frequencies"]) == pytest.approx([-2, -0.5, 0, 0.5, 2])
+    assert found["residuals"] == sorted(found["residuals"])
+    assert None in found["periods"]
+    table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    assert table["growth_rate"].tolist() == found["growth_rates"]
+    assert "<svg" in (tmp_path / "out.svg").read_text()
+
+
+def test_a_complex_series_has_signed_frequencies(run, tmp_path):
+    np.save(tmp_path / "z.npy", np.exp(-2j * np.pi * 0.1 * np.arange(50)))
+    assert modes(run("spectrum", tmp_path / "z.npy", "--missing", "-1e30")[1])[0, 0] == -0.1
 
 
 @pytest.mark.parametrize(
@@ -94,6 +115,8 @@ def test_a_faulty_time_axis_draws_a_warning(run, tmp_path, rows, warning):
         ("--dt 0", "dt must be positive"),
         ("--dt soon", "--dt"),
         ("--top 0", "--top"),
+        ("--plot out.doc", "no picture format"),
+        ("--time-axis up", "rows"),
     ],
 )
 def test_a_refusal_is_one_line(run, tones, options, message):
@@ -121,3 +144,21 @@ def test_the_cylinder_wake(run, records):
     best = modes(run("spectrum", records / "vonKarman_a.dat", *options)[1])[:4]
     assert best[:, 0] / [1, 2, 3, 4] == pytest.approx([0.17905] * 4, abs=1e-5)
     assert best[:, 3].max() < 4e-3
+
+
+def test_halifax_has_23_segments_and_its_tide_in_hours(run, records):
+    status, out, _ = run("spectrum", records / "490-01-JAN-2003_slev.csv", "--delays", 100)
+    assert status == 0
+    assert "in 23 segments, with dt = 3600 s" in out
+    assert "period (hours)" in out
+    assert modes(out)[0, [1, 3]] == pytest.approx([12.42, 0.03], abs=0.01)
+
+
+def test_the_cavity_and_the_channel(run, records):
+    options = ["--variable", "KE", "--delays", 500, "--tolerance", 1e-10, "--json"]
+    found = json.loads(run("spectrum", records / "cavity13k_p.mat", *options)[1])
+    assert 2 * np.pi * found["frequencies"][0] == pytest.approx(1.00421, abs=1e-5)
+    assert found["residuals"][0] < 1e-8
+    assert ka.read_data(records / "cavity13k_p.mat", variable="G").state_shape == (5,)
+    channel = ka.read_data(records / "dmdsp_channel.mat", variable="UstarX1", time_axis="columns")
+    assert abs(ka.dmd(channel).eigenvalues - (0.97556444 - 0.23618088j)).min() < 1e-7

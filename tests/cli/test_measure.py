@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -62,7 +63,7 @@ def test_refusals(run, tones, tmp_path):
     for arguments, message in [
         ((tmp_path / "two",), "Choose one with --columns"),
         ((tones, "--delays", 8000), "less than the 8,000 samples"),
-        ((tones, "--dt", 0), "--dt must be positive"),
+        ((tones, "--dt", 0), "dt must be positive"),
         ((tones, "--csv", tones), "is the data"),
         ((tones, "--csv", tmp_path / "absent" / "out"), "Cannot write"),
     ]:
@@ -70,3 +71,28 @@ def test_refusals(run, tones, tmp_path):
         assert (status, errors.count("\n")) == (1, 1)
         assert message in errors
     assert tones.read_bytes() == before
+
+
+def test_el_nino_has_its_two_broad_peaks(run, records):
+    options = ["--dt", 1 / 12, "--delays", 200, "--filter", "cosine", "--json"]
+    found = json.loads(run("measure", records / "nino34_ersstv4_v73.mat", *options)[1])
+    assert sorted(1 / np.array(found["peaks"]["frequency"][:2])) == pytest.approx(
+        [3.7, 5.3], abs=0.3
+    )
+
+
+def test_no_lag_bridges_a_gap(run, tmp_path):
+    (tmp_path / "x").write_text("1\n2\nNaN\n3\n4\n5\n")
+    options = [
+        "--keep-mean",
+        "--delays",
+        2,
+        "--filter",
+        "hat",
+        "--json",
+        "--plot",
+        tmp_path / "x.png",
+    ]
+    found = json.loads(run("measure", tmp_path / "x", *options)[1])
+    assert_close(found["densities"][0], 2 * (55 + 2 + 12 + 20) / 5)
+    assert (tmp_path / "x.png").read_bytes()[1:4] == b"PNG"

@@ -1,0 +1,33 @@
+"""A stand-in for the snapshots of a wide field, which are not saved with its modes."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from koopalg._support.values import Array
+from koopalg.errors import KoopalgValueError
+
+
+@attrs.frozen(slots=False, eq=False)
+class AbsentStates:
+    """An array of shape (members, times, ...) of which only the very last state is known."""
+
+    last: Array
+    shape: tuple[int, ...]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of its entries."""
+        return self.last.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, box: tuple[slice, ...]) -> Array:
+        members, times = (
+            range(length)[side] for length, side in zip(self.shape, box[:2], strict=False)
+        )
+        if len(members) != 1 or list(times) != [self.shape[1] - 1]:
+            raise KoopalgValueError("This needs the snapshots, which are not saved with the modes.")
+        return self.last[box[2:]][None, None]

@@ -1,0 +1,80 @@
+"""The spellings of numbers, dates and missing values in the cells of a table."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from koopalg._support.values import Array
+
+Kind: TypeAlias = Literal["number", "date", "missing", "text"]
+
+_MISSING = re.compile(r"|-+|\.|\?|n/?a|n\.a\.|[-+]?nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
+_IN_FIGURES = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/]\d\d|\d\d?/\d{4}|\d{8}T\d{4,6}"
+_IN_WORDS = rf"(\d{{1,4}}[-/. ]*)?{_MONTH}[-/ ]*\d{{1,4}}((st|nd|rd|th)?,? \d{{4}}|-\d\d)?"
+_ZONE = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)"
+_DATE = re.compile(
+    rf"([a-z]{{3,9}},? )?({_IN_FIGURES}|{_IN_WORDS})(,?[ T_]+({_CLOCK}|\d\d))?({_ZONE})?|{_CLOCK}",
+    re.IGNORECASE,
+)
+_GROUPED = {
+    ".": re.compile(r"[-+]?([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?(e[-+]?\d+)?|[-+]?inf(inity)?"),
+    ",": re.compile(r"[-+]?([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?(e[-+]?\d+)?|[-+]?inf(inity)?"),
+}
+_SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'", "d": "e"})
+_COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)? ?[-+] ?[\d.]+(e[-+]?\d+)?[ij]\)?")
+
+
+def kind_of(cell: str) -> Kind:
+    """What a cell holds."""
+    if _MISSING.fullmatch(cell):
+        return "missing"
+    if as_number(cell, ".") is not None or as_number(cell, ",") is not None:
+        return "number"
+    return "date" if _DATE.fullmatch(cell) else "text"
+
+
+def as_number(cell: str, decimal: str) -> complex | None:
+    """The number that a cell spells with this decimal mark, or None. A missing one is NaN."""
+    if _MISSING.fullmatch(cell):
+        return np.nan
+    text = cell.lower()
+    if not text.isascii():
+        # Normalising would also turn a superscript or a fraction into digits.
+        if any(unicodedata.category(c) == "No" for c in text):
+            return None
+        text = unicodedata.normalize("NFKC", text)
+    text = text.translate(_SPELLINGS)
+    try:
+        if decimal == "." and _COMPLEX.fullmatch(text):
+            return complex(text.replace("i", "j").replace(" ", ""))
+        if text[0] + text[-1] == "()" or text[-1] == "-":
+            text = "-" + text.strip("()").removesuffix("-")
+        if _GROUPED[decimal].fullmatch(text):
+            return float(
+                re.sub(r"[, ']" if decimal == "." else r"[. ']", "", text).replace(",", ".")
+            )
+    except ValueError:
+        pass
+    return None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that a cell proves, by being a number with one and not the other."""
+    proved = set()
+    for cell in cells:
+        if len(fitting := [mark for mark in ".," if as_number(cell, mark) is not None]) == 1:
+            proved.update(fitting)
+    return proved
+
+
+def plain_numbers(cells: Sequence[str]) -> Array | None:
+    """The values of a column in which Python reads every cell, which is the usual, fast case."""
+    try:
+        return None if "_" in "".join(cells) else np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return None

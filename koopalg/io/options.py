@@ -1,0 +1,142 @@
+"""What a user says about a file, in the forms that Python and the command line give it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+
+from koopalg._support.arguments import as_count, as_positive, is_number
+from koopalg._support.text import counted
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
+
+MAX_BYTES = 2 * 10**9
+
+_RANGE = re.compile(r"([0-9]{1,18})(-([0-9]{1,18})?)?")
+_AXES = {"rows": 0, "columns": -1, "0": 0, "1": 1, "2": 2, "3": 3, "-1": -1}
+
+
+def _as_items(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _as_axis(value: object) -> int | None:
+    if value is not None and str(value) not in _AXES:
+        raise KoopalgValueError(f'time_axis must be "rows" or "columns", not {value!r}.')
+    return None if value is None else _AXES[str(value)]
+
+
+def _as_step(value: object) -> float | None:
+    return None if value is None else as_positive(value, "dt")
+
+
+def _as_mark(value: str | None) -> str | None:
+    if value not in (None, ".", ","):
+        raise KoopalgValueError(f'decimal must be "." or ",", not {value!r}.')
+    return value
+
+
+def _as_limit(value: object) -> int:
+    return int(as_positive(value, "max_bytes"))
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """The arguments of `read_data`."""
+
+    columns: tuple[Any, ...] = attrs.field(default=None, converter=_as_items)
+    rows: tuple[Any, ...] = attrs.field(default=None, converter=_as_items)
+    time: tuple[Any, ...] = attrs.field(default=None, converter=_as_items)
+    dt: float | None = attrs.field(default=None, converter=_as_step)
+    variable: str | None = None
+    missing: tuple[Any, ...] = attrs.field(default=None, converter=_as_items)
+    time_axis: int | None = attrs.field(default=None, converter=_as_axis)
+    day_first: bool | None = None
+    decimal: str | None = attrs.field(default=None, converter=_as_mark)
+    encoding: str | None = None
+    max_bytes: int = attrs.field(default=MAX_BYTES, converter=_as_limit)
+
+    @property
+    def ignores_time(self) -> bool:
+        """Whether the rows are to be taken as evenly spaced, whatever the file says."""
+        return len(self.time) == 1 and (self.time[0] is False or self.time[0] == "none")
+
+
+def indices(
+    items: Sequence[Any], count: int, noun: str, headers: Sequence[Sequence[str]] = ()
+) -> list[int]:
+    """The places, from 0, of names, of numbers from 1, and of text such as "2-4,7" or "level"."""
+    found: list[int] = []
+    for item in items:
+        if is_number(item):
+            found += _numbered(
+                as_count(item, f"A {noun}, counting from 1,"), int(item), count, noun
+            )
+        elif not isinstance(item, str):
+            raise KoopalgTypeError(f"A {noun} is a name or a number, not {type(item).__name__}.")
+        elif (match := _RANGE.fullmatch(item.strip())) and int(match[1]) <= count:
+            last = int(match[3]) if match[3] else count if match[2] else int(match[1])
+            found += _numbered(int(match[1]), last, count, noun)
+        elif (place := _named(item, headers)) is not None:
+            found.append(place)
+        elif "," in item:
+            found += indices(item.split(","), count, noun, headers)
+        elif match:
+            _numbered(int(match[1]), int(match[1]), count, noun)
+        else:
+            known = (
+                f"The names are {', '.join(map(repr, headers[0][:12]))}"
+                if headers
+                else "Give numbers from 1"
+            )
+            raise KoopalgValueError(f"There is no {noun} {item!r}. {known}.")
+    return list(dict.fromkeys(found))
+
+
+def _numbered(first: int, last: int, count: int, noun: str) -> range:
+    if max(first, last) > count:
+        raise KoopalgValueError(
+            f"There is no {noun} {max(first, last)}: the table has {counted(count, noun)}."
+        )
+    if not 1 <= first <= last:
+        raise KoopalgValueError(
+            f"A {noun} is a number or a rising range such as 6, 2-10 or 2-, counting from 1."
+        )
+    return range(first - 1, last)
+
+
+def _named(name: str, headers: Sequence[Sequence[str]]) -> int | None:
+    """An exact match, or else one that ignores case and a unit in brackets."""
+    folded = name.strip().casefold()
+    for form, wanted in ((str.strip, name.strip()), (str.casefold, folded), (_bare, folded)):
+        for header in headers:
+            if len(places := [j for j, cell in enumerate(header) if form(cell) == wanted]) > 1:
+                raise KoopalgValueError(
+                    f"Several columns are called {name!r}. Give a number from 1."
+                )
+            if places:
+                return places[0]
+    return None
+
+
+def _bare(cell: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", cell).casefold()
+
+
+def describe(places: Sequence[int], header: Sequence[str]) -> str:
+    """Name some columns as they would be typed, such as "columns 2-4, 7"."""
+    groups: list[list[int]] = []
+    for number in (place + 1 for place in places):
+        if groups and groups[-1][-1] == number - 1:
+            groups[-1].append(number)
+        else:
+            groups.append([number])
+    text = ", ".join(
+        f"{group[0]}-{group[-1]}" if len(group) > 1 else str(group[0]) for group in groups
+    )
+    names = (
+        f" ({', '.join(header[place] for place in places)})" if header and len(places) < 7 else ""
+    )
+    return f"column{'s' if len(places) > 1 else ''} {text}{names}"

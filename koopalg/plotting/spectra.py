@@ -1,0 +1,93 @@
+"""Pictures of eigenvalues and pseudospectra."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopalg._support.arrays import EPSILON, finite_copy
+from koopalg._support.extras import require
+from koopalg._support.feedback import warn
+from koopalg.errors import KoopalgValueError
+from koopalg.koopman import Pseudospectrum, Spectrum
+from koopalg.koopman.spectrum import NOTED_MISFIT
+from koopalg.plotting.style import GUIDE, Axes, complex_plane, name_curve, next_color
+
+
+def eigenvalues(spectrum: Spectrum, ax: Axes, *, plane: str = "discrete") -> None:
+    """Eigenvalues coloured by residual, with the best on top."""
+    if plane not in ("discrete", "continuous"):
+        raise KoopalgValueError(f'plane must be "discrete" or "continuous", not {plane!r}.')
+    shown = spectrum[np.argsort(-spectrum.residuals, kind="stable")]
+    x, y = shown.eigenvalues.real, shown.eigenvalues.imag
+    if plane == "discrete":
+        complex_plane(ax, "λ")
+    else:
+        if not shown.eigenvalues.all():
+            warn("The eigenvalue 0 has no growth rate, and is not shown.")
+        shown = shown[shown.eigenvalues != 0]
+        x, y = shown.frequencies, shown.growth_rates
+        ax.axhline(0, **GUIDE)
+        ax.set(xlabel="frequency (cycles per unit time)", ylabel="growth rate")
+    finite = shown.residuals[np.isfinite(shown.residuals)]
+    top = max(float(finite.max(initial=0)), 10 * EPSILON)
+    # One exact eigenvalue, such as the constant's, must not take up the whole scale.
+    bottom = float(np.sort(finite)[min(1, len(finite) - 1)]) if len(finite) else 0.0
+    bottom = min(max(bottom, EPSILON), top / 10)
+    scale = require("matplotlib.colors", "plot", "Plotting").LogNorm(bottom, top)
+    colors = shown.residuals.clip(bottom, top)
+    dots = ax.scatter(
+        x, y, 30, colors, cmap="viridis", norm=scale, edgecolors="0.25", linewidths=0.4, zorder=3
+    )
+    empty = " (zero by construction)" if spectrum._doubt(NOTED_MISFIT) else ""
+    extend = "min" if np.any(finite < bottom) else "neither"
+    ax.figure.colorbar(dots, ax=ax, label=f"residual{empty}", extend=extend)
+
+
+def pseudospectrum(
+    result: Pseudospectrum, ax: Axes, *, levels: ArrayLike | None = None, label: str | None = None
+) -> None:
+    """Labelled contours on a grid, or the residual along a path."""
+    points, residuals = result.points, result.residuals
+    if points.ndim == 2 and min(points.shape) > 1:
+        heights = (
+            _levels(residuals.min(), residuals.max())
+            if levels is None
+            else np.unique(finite_copy(levels, "levels"))
+        )
+        colors = require("matplotlib", "plot", "Plotting").colormaps["viridis"](
+            np.linspace(0, 0.8, len(heights))
+        )
+        lines = ax.contour(
+            points.real, points.imag, residuals, heights, colors=colors, linewidths=1.2
+        )
+        ax.clabel(lines, fmt="%g", fontsize=8)
+        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        complex_plane(ax, "z")
+        ax.set(**limits)
+        return
+    points, residuals = points.ravel(), residuals.ravel()
+    x, name = np.arange(len(points), dtype=float), "point"
+    if np.allclose(np.abs(points), np.abs(points[:1])):
+        x, name = np.angle(points), "angle θ (radians)"
+    elif np.allclose(points.imag, points.imag[:1]):
+        x, name = points.real, "Re z"
+    order, style = np.argsort(x), "-" if len(x) > 20 else "o"
+    name_curve(
+        ax,
+        ax.semilogy(x[order], residuals[order].clip(min=EPSILON), style, color=next_color(ax))[0],
+        label,
+    )
+    ax.set(xlabel=name, ylabel="least residual")
+
+
+def _levels(lowest: float, highest: float) -> list[float]:
+    """Round numbers between the extremes, over at most three decades."""
+    top = math.ceil(math.log10(max(highest, EPSILON)))
+    ladder = [m * 10.0**e for e in range(top - 4, top) for m in (1, 2, 5)]
+    inside = [level for level in ladder if lowest < level < highest]
+    return (
+        inside[-7:]
+        if len(inside) > 1
+        else np.unique(np.linspace(lowest, highest, 6)[1:-1].round(3)).tolist()
+    )

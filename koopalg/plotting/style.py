@@ -1,0 +1,55 @@
+"""What the pictures share. Nothing here changes matplotlib's own settings."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from koopalg._support.values import Array
+from koopalg.errors import KoopalgValueError
+
+Axes: TypeAlias = Any
+
+GUIDE = {"color": "0.55", "linewidth": 0.9, "linestyle": "--", "zorder": 1}
+
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+"""Okabe and Ito's colours, which stay distinct under the usual kinds of colour blindness."""
+
+_PARTS = {
+    "real": (np.real, "real part", "RdBu_r"),
+    "imag": (np.imag, "imaginary part", "RdBu_r"),
+    "abs": (np.abs, "modulus", "viridis"),
+    "angle": (np.angle, "phase (radians)", "twilight"),
+}
+
+
+def next_color(ax: Axes) -> str:
+    """A colour that the axes' curves do not have yet."""
+    used = [line.get_color() for line in ax.lines]
+    return next((color for color in _COLORS if color not in used), "black")
+
+
+def name_curve(ax: Axes, line: Any, label: str | None) -> None:
+    """Put a curve in the legend, where its label is shown as plain text."""
+    if label is None:
+        return
+    # A dollar sign would start a formula, and a leading underscore would hide the entry.
+    text = str(label).replace("$", r"\$")
+    line.set_label(f" {text}" if text.startswith("_") else text)
+    ax.legend()
+
+
+def part_of(values: Array, part: str) -> tuple[Array, str, dict[str, Any]]:
+    """Real numbers from complex ones, what to call them, and how to colour them."""
+    if part not in _PARTS:
+        raise KoopalgValueError(f"part must be one of {', '.join(_PARTS)}, not {part!r}.")
+    function, name, colors = _PARTS[part]
+    shown: Array = function(values)  # type: ignore[operator]
+    top = np.pi if part == "angle" else float(np.abs(shown).max(initial=0)) or 1.0
+    return shown, name, {"cmap": colors, "vmin": 0 if part == "abs" else -top, "vmax": top}
+
+
+def complex_plane(ax: Axes, letter: str) -> None:
+    """Equal axes, with the unit circle."""
+    turn = np.linspace(0, 2 * np.pi, 400)
+    ax.plot(np.cos(turn), np.sin(turn), **GUIDE)
+    ax.set(xlabel=f"Re {letter}", ylabel=f"Im {letter}", aspect="equal")

@@ -1,0 +1,165 @@
+"""One result of every kind, with what must be the same after loading it.
+
+The files in `version_1` were written from these by the first release. They must never be rewritten.
+"""
+
+import numpy as np
+
+import koopalg as ka
+
+K = np.arange(40)[:, None]
+STATES = np.hstack([np.cos(0.4 * K) + 0.3 * np.sin(K**2), 0.98**K * np.sin(0.9 * K + K**3 / 50)])
+DATA = ka.SnapshotData.from_trajectory(STATES, dt=0.5)
+WIDE = ka.SnapshotData.from_trajectory(
+    np.cos(K[:7] ** 1.5 * np.linspace(0.1, 2, 12)).reshape(7, 3, 4)
+)
+ANGLES = np.linspace(-3, 3, 7)
+BUILT_IN = (
+    ka.Delays(2)
+    + ka.Constant()
+    + (ka.Monomials(1) * ka.Fourier(1, period=5, real=True)).on(0)
+    + (ka.Legendre(1) + ka.Chebyshev(1, (0, 2)) + ka.Hermite(2, 1, 2)).on(1)
+    + ka.RadialBasis([[0, 1], [1, 0]], profile="gaussian")
+    + ka.Indicators([-2, 0, 2]).on(0)
+)
+
+
+def first(x):
+    return x[:, 0]
+
+
+def linear(x, y):
+    return (1 + x @ y.T) ** 2 + np.exp(-np.abs(x[:, :1] - y[:, 0]))
+
+
+def galerkin(dictionary=BUILT_IN):
+    return ka.GalerkinOperator(dictionary, DATA)
+
+
+def ulam():
+    x = np.linspace(0, 1, 900)
+    return ka.GalerkinOperator(
+        ka.Indicators(np.linspace(0, 1, 501)), ka.SnapshotData(x, np.sin(3 * x))
+    )
+
+
+def unitary():
+    rotation = ka.systems.Rotation()
+    return ka.UnitaryApproximation(
+        ka.GalerkinOperator(ka.Orthogonal(ka.Fourier(2)), rotation.snapshots(9))
+    )
+
+
+def mixture():
+    atoms, kernel = ka.AtomicMeasure([0.5, -2], [1, 2]), ka.RationalKernel(2, 0.01)
+    box = ka.DensityMeasure(lambda t: np.exp(t) * (t > 1), 1.1)
+    smooth = atoms.smooth(kernel) + ka.smooth_by_resolvent(unitary(), np.sin, kernel)
+    return (
+        atoms
+        + box
+        - 2 * smooth
+        + atoms.moments(3).christoffel_darboux()
+        + ka.DensityMeasure.uniform()
+    )
+
+
+def of_operator(A):
+    return [
+        A.matrix,
+        A.spectrum().residuals,
+        A.predict(steps=3),
+        A.forecast(first, 2).bounds,
+        A.merge(A).G,
+    ]
+
+
+def of_spectrum(s):
+    values = [abs(g(STATES)) for g in s.eigenfunctions]
+    return [
+        np.sort_complex(s.eigenvalues.round(9)),
+        s.residuals,
+        s.dt,
+        np.sum(values, axis=0),
+        s.validate(DATA).residuals,
+    ]
+
+
+def of_modes(m):
+    return [
+        abs(m.modes),
+        abs(m.exact_modes),
+        m.reconstruct(),
+        m.predict(steps=2),
+        m.sparse(count=2).residuals,
+        m.misfit,
+    ]
+
+
+def of_measure(xi):
+    return [xi.moments(3).values, xi.cdf(ANGLES), xi.caratheodory(0.5j), xi.integrate(np.exp)]
+
+
+CASES = {
+    "galerkin": (galerkin, of_operator, {}),
+    "own_dictionary": (
+        lambda: galerkin(ka.Delays(3, of=first)),
+        lambda A: [A.matrix],
+        {"dictionary": ka.Delays(3, of=first)},
+    ),
+    "matrices": (
+        lambda: ka.GalerkinOperator.from_matrices([[2]], [[1j]], [[3]]),
+        lambda A: [A.spectrum().residuals],
+        {},
+    ),
+    "matrix_free": (
+        ulam,
+        lambda A: [
+            (A @ A.space.observable(np.arange(500))).coefficients,
+            A.residual(1, A.space.observable(np.ones(500))),
+        ],
+        {},
+    ),
+    "unitary": (unitary, lambda U: [U.matrix, U.spectral_measure(np.cos).cdf(ANGLES + 0.1)], {}),
+    "kernel": (
+        lambda: ka.KernelOperator(ka.ReproducingKernel.gaussian(), WIDE),
+        lambda A: [A.spectrum().residuals, abs(A.dictionary(WIDE.y)), A.kernel.scale],
+        {},
+    ),
+    "own_kernel": (
+        lambda: ka.KernelOperator(linear, DATA, rank=4).spectrum(),
+        of_spectrum,
+        {"kernel": linear},
+    ),
+    "spectrum": (lambda: galerkin(ka.Delays(3)).spectrum()[:4], of_spectrum, {}),
+    "tall_modes": (lambda: ka.dmd(DATA), of_modes, {}),
+    "wide_modes": (
+        lambda: ka.dmd(WIDE, rank=4),
+        lambda m: [*of_modes(m), m.validate(WIDE).residuals],
+        {},
+    ),
+    "pseudospectrum": (
+        lambda: galerkin().pseudospectrum([[1, 1j]]),
+        lambda p: [p.points, p.residuals],
+        {},
+    ),
+    "forecast": (
+        lambda: galerkin(ka.Delays(2)).forecast(first, 3),
+        lambda f: [f.bounds, f.observables[3](STATES)],
+        {},
+    ),
+    "schur": (lambda: galerkin(ka.Delays(2)).schur(), lambda s: [s.residuals, s.eigenvalues], {}),
+    "observable": (
+        lambda: galerkin(ka.Monomials(2)).space.project(first),
+        lambda g: [g(STATES)],
+        {},
+    ),
+    "moments": (lambda: ka.Moments([2, 1j]), lambda c: [c.values, c.gauss_szego().weights], {}),
+    "atoms": (lambda: ka.AtomicMeasure([1, 2], [3, -4]), of_measure, {}),
+    "density": (lambda: ka.Moments([2, 1j]).fourier(), of_measure, {}),
+    "mixture": (mixture, of_measure, {}),
+    "snapshots": (
+        lambda: ka.SnapshotData(STATES[1:, 0], STATES[1:, 1], K[1:, 0], dt=3),
+        lambda d: [d.x, d.y, d.weights, d.dt],
+        {},
+    ),
+}
