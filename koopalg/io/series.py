@@ -19,6 +19,7 @@ from koopalg.io.options import Options, describe, indices
 from koopalg.io.table import Table
 
 _COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?[^\w\s]?[-+]?\d[\d.,]* ?[^\d]{0,8}")
 _FEWEST_TICKS = 20
 _EVEN_SHARE = 0.9
 _CURVED_SHARE = 0.7
@@ -78,6 +79,9 @@ def from_table(table: Table, options: Options) -> Series:
         return table.numbers(place, options.decimal)
 
     series = _choose(column, stamps, numeric, len(table.kinds), table.headers, options)
+    for j, kind in enumerate([] if options.columns else table.kinds):
+        if kind == "text" and _NUMBER_WITH_UNIT.fullmatch(cell := table.rows[0].cells[j]):
+            warn(f"{table.path}, column {j + 1} was left out: {cell!r} is not a plain number.")
     if series.times is None and table.blank_line is not None:
         warn(
             f"{table.path}, line {table.blank_line} has only empty cells, and was skipped. If it "

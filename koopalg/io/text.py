@@ -26,18 +26,20 @@ _COMMENT = re.compile(r"\s*(%+|//|#+(?![A-Z/0]+[!?]|N/A))")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(,\d+([eE][-+]?\d+)?)?\s*")
 _SAMPLED_LINES = 60
+_QUOTED_LINES = 20
 
 
 def text_rows(path: Path, content: bytes, encoding: str | None, decimal: str | None) -> list[Row]:
     """The lines that are not blank, cut at the delimiter that makes most sense of them."""
     lines = re.split(r"\r\n?|\n", _decoded(path, content, encoding).rstrip("\x1a"))
+    _join_quoted(lines)
     numbered = [(n, line, _COMMENT.match(line)) for n, line in enumerate(lines, 1) if line.strip()]
     plain = [line for _, line, comment in numbered if not comment]
     with_digits = [line for line in plain[:: max(1, len(plain) // 500)] if re.search(r"\d", line)]
     sample = with_digits[:: max(1, len(with_digits) // _SAMPLED_LINES)]
     delimiter = max(_DELIMITERS, key=lambda d: _sense([_cells(line, d) for line in sample]))
-    if delimiter == "," and _is_one_column(path, plain, decimal):
-        delimiter = " "
+    if delimiter in ", " and (start := _two_integers(plain)) is not None:
+        delimiter = " " if _is_one_column(path, plain, start, decimal) else ","
     return [
         Row(
             n,
@@ -47,6 +49,14 @@ def text_rows(path: Path, content: bytes, encoding: str | None, decimal: str | N
         )
         for n, line, comment in numbered
     ]
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Put back together a quoted cell that holds line breaks. Later lines keep their numbers."""
+    unclosed = [n for n, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(unclosed[::2], unclosed[1::2], strict=False):
+        if last - first < _QUOTED_LINES and re.search(r'(^|[,;\t|])"[^"]*$', lines[first]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -72,11 +82,16 @@ def _sense(rows: Sequence[list[str]]) -> tuple[float, ...]:
     return numeric, -round(broken / len(typical)), round(len(typical) / len(rows), 1), width > 1
 
 
-def _is_one_column(path: Path, lines: list[str], decimal: str | None) -> bool:
-    """Whether lines such as 12,5 are one number each, and not two."""
+def _two_integers(lines: list[str]) -> int | None:
+    """Where the data starts, if its lines are all like 12,5 or 12, and some have the comma."""
     start = next((i for i, line in enumerate(lines[:50]) if _TWO_INTEGERS.fullmatch(line)), None)
-    if start is None or not all(map(_TWO_INTEGERS.fullmatch, lines[start:-3] or lines[start:])):
-        return False
+    body = lines[start:-3] or lines[start:]
+    fitting = start is not None and all(map(_TWO_INTEGERS.fullmatch, body))
+    return start if fitting and any("," in line for line in body) else None
+
+
+def _is_one_column(path: Path, lines: list[str], start: int, decimal: str | None) -> bool:
+    """Whether such lines are one number each, and not two."""
     body = [line for line in lines[start:] if _TWO_INTEGERS.fullmatch(line)]
     if decimal is not None:
         return decimal == ","

@@ -11,7 +11,14 @@ from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import Forecast
 from koopalg.linalg.panels import subdivide
-from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
+from koopalg.measures import (
+    Filter,
+    FilterKernel,
+    Moments,
+    RationalKernel,
+    SmoothingKernel,
+    SpectralMeasure,
+)
 from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
 from koopalg.plotting.style import GUIDE, Axes, name_curve, next_color
 
@@ -32,7 +39,11 @@ def measure(
     """Stems for the atoms and a curve for the density, by angle, or by frequency if dt is given."""
     per_unit = 1.0 if dt is None else 2 * math.pi * as_positive(dt, "dt")
     low, high = (-math.pi, math.pi) if limits is None else as_bounds(limits)[0] * per_unit
-    color, quantities = next_color(ax), []
+    color, per = (
+        next_color(ax),
+        "density per radian" if dt is None else "density per unit frequency",
+    )
+    quantities = [name for name in ("mass", per) if name in ax.get_ylabel()]
     if xi._atoms is not None:
         inside = (low <= xi._atoms.angles) & (xi._atoms.angles <= high)
         x, weights = xi._atoms.angles[inside] / per_unit, xi._atoms.weights[inside]
@@ -45,11 +56,11 @@ def measure(
         line = ax.plot(
             angles / per_unit, np.where(log & (values <= 0), np.nan, values), color=color
         )[0]
-        quantities.append("density per radian" if dt is None else "density per unit frequency")
+        quantities.append(per)
     name_curve(ax, line, label)
     ax.set(
         xlabel="angle θ (radians)" if dt is None else "frequency (cycles per unit time)",
-        ylabel=" and ".join(quantities),
+        ylabel=" and ".join(dict.fromkeys(quantities)),
         xlim=np.array([low, high]) / per_unit + 0.02 * (high - low) / per_unit * np.array([-1, 1]),
     )
     if log:
@@ -67,12 +78,18 @@ def kernel(
     kappa: SmoothingKernel, ax: Axes, *, limits: ArrayLike | None = None, label: str | None = None
 ) -> None:
     """The kernel near its peak."""
-    reach = min(math.pi, 12 / (math.pi * abs(float(kappa(0.0))) or 1), math.pi)
+    reach = min(math.pi, 12 / (math.pi * abs(float(kappa(0.0))) or 1))
     window = (-reach, reach) if limits is None else limits
-    name = " ".join(repr(kappa).split()) if label is None else label
+    name = label or _kernel_name(kappa)
     measure(AtomicMeasure([0], [1]).smooth(kappa), ax, limits=window, label=name)
     ax.axhline(0, **GUIDE)
     ax.set(ylabel="κ(θ)")
+
+
+def _kernel_name(kappa: SmoothingKernel) -> str | None:
+    if isinstance(kappa, RationalKernel):
+        return f"order {kappa.order}, ε = {kappa.epsilon:g}"
+    return f"{kappa.filter.name}, N = {kappa.degree}" if isinstance(kappa, FilterKernel) else None
 
 
 def filter_function(nu: Filter, ax: Axes, *, label: str | None = None) -> None:

@@ -100,6 +100,7 @@ def test_any_spelling_gives_the_same_numbers(read, table):
         "1;\N{MINUS SIGN}2,5\n7;4 000\n5;0,5\n",
         "1,\uff0d\uff12\uff0e\uff15\n7,4000\n5,0.5\n",
         "1,(2.5)\n7,4000,checked\n5,0.5\n",
+        '1,"a\nb",-2.5\n7,c,4000\n5,d,0.5\n',
         "0,1\n1,-2.5\n7,4000\n5,0.5\n",
         "| x | y |\n|---|---|\n| 1 | -2.5 |\n| 7 | 4000 |\n| 5 | 0.5 |\n",
         "New York,1,-2.5\nNew York,7,4000\nNew York,5,0.5\nTotal,13,3998\n",
@@ -170,6 +171,7 @@ def test_an_unnamed_clock_is_left_out_and_its_gaps_are_not_bridged(read):
     [
         ("t,x\nabout 0,7\n1,2\n2,3\n3,1\n", "line 2 was skipped"),
         ("a,b\n1,2\n3,4\n5,6\n7\n", "line 5 was skipped"),
+        ("a,b\n1.5 m,2\n2.5 m,3\n", "column 1 was left out"),
         ("1.5,2\n3,4\n,\n5,6\n", "line 3 has only empty cells"),
         ("t,x\n0,1\n1,2\n2,3\n2,3\n3,1\n4,5\n", "repeats"),
         ("t,x\n" + "".join(f"{t + 0.2 * max(t - 40, 0)},1\n" for t in range(80)), "drifts"),
