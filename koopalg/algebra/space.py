@@ -14,7 +14,7 @@ from koopalg._support.arguments import (
     as_tolerance,
     reciprocal,
 )
-from koopalg._support.arrays import as_numeric, as_vector
+from koopalg._support.arrays import as_numeric, as_vector, finite_copy
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.combination import Combination
@@ -265,6 +265,21 @@ class Observable(Value):
         if array.ndim == 0 or (array.shape == state_shape and array.size > 1):
             return self._combination(array.reshape(1, -1))[0, 0]
         return self._combination(array)[:, 0]
+
+    def on_windows(self, windows: ArrayLike) -> Array:
+        """The value at the first state of each of M orbits, given with shape (M, T, ...).
+
+        This is how to evaluate an observable with delays at chosen states.
+        """
+        paths, combination = finite_copy(windows, "windows"), self._combination
+        if paths.ndim < 2 or paths.shape[1] < combination.span or not paths.size:
+            raise KoopalgValueError(
+                f"windows has shape {paths.shape}, but must hold orbits of at least "
+                f"{combination.span:,} states, with time along its second axis."
+            )
+        paths = paths.reshape(*paths.shape[:2], -1)[:, : combination.span]
+        combination._size(paths[0, :1])
+        return combination._evaluate(paths)[:, 0, 0]
 
     def __add__(self, other: "Observable") -> "Observable":
         if not isinstance(other, Observable):

@@ -25,6 +25,7 @@ _BYTE_ORDER_MARKS = {
 _COMMENT = re.compile(r"\s*(%+|//|#+(?![A-Z/0]+[!?]|N/A))")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(,\d+([eE][-+]?\d+)?)?\s*")
+_BROKEN = re.compile(r"\d[^\d]*[,;|\s][^\d]*\d|[,;|]\d|\d[,;|]")
 _SAMPLED_LINES = 60
 _QUOTED_LINES = 20
 
@@ -38,7 +39,7 @@ def text_rows(path: Path, content: bytes, encoding: str | None, decimal: str | N
     with_digits = [line for line in plain[:: max(1, len(plain) // 500)] if re.search(r"\d", line)]
     sample = with_digits[:: max(1, len(with_digits) // _SAMPLED_LINES)]
     delimiter = max(_DELIMITERS, key=lambda d: _sense([_cells(line, d) for line in sample]))
-    if delimiter in ", " and (start := _two_integers(plain)) is not None:
+    if (start := _two_integers(plain)) is not None:
         delimiter = " " if _is_one_column(path, plain, start, decimal) else ","
     return [
         Row(
@@ -77,7 +78,7 @@ def _sense(rows: Sequence[list[str]]) -> tuple[float, ...]:
     typical = [[(cell, kind_of(cell)) for cell in row[:200]] for row in rows if len(row) == width]
     numeric = any(kind == "number" for row in typical for _, kind in row)
     broken = sum(
-        len(re.findall(r"\d+", cell)) > 1 for row in typical for cell, kind in row if kind == "text"
+        bool(_BROKEN.search(cell)) for row in typical for cell, kind in row if kind == "text"
     )
     return numeric, -round(broken / len(typical)), round(len(typical) / len(rows), 1), width > 1
 
@@ -101,9 +102,8 @@ def _is_one_column(path: Path, lines: list[str], start: int, decimal: str | None
         return True
     if start:
         return "," not in lines[start - 1]
-    if (
-        axis := TimeAxis.of(np.array([line.split(",")[0] for line in body], float))
-    ) and not axis.breaks.any():
+    counter = TimeAxis.of(np.array([line.split(",")[0] for line in body], float))
+    if counter is not None and not counter.breaks.any():
         return False
     raise FileError(
         f"{path}: {body[0].strip()!r} may be two whole numbers or one with a decimal comma. Say "

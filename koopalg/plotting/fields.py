@@ -79,7 +79,7 @@ def observable(
         paths = windows.spread(
             min(_DOTS, max(1, _SAMPLED_BYTES // (8 * windows.length * windows.state_size)))
         )
-        values, starts = combination._evaluate(paths)[:, 0, 0], paths[:, 0].real
+        values, starts = g.on_windows(paths), paths[:, 0].real
     else:
         points = as_states(states, "states")
         values = combination(points)[:, 0]

@@ -80,7 +80,8 @@ def test_a_wave_packet_of_the_pendulum_lives_on_the_orbits_of_its_frequency():
     U = unitary(pendulum.dictionary(40), data)
     packet = U.wave_packet(pendulum.observable, 0.8, ka.RationalKernel(2, 0.1))
     orbits = pendulum.trajectories([[0, y] for y in np.linspace(0.2, 1.9, 18)], 39, 1)
-    largest = orbits[np.argmax([abs(packet(orbit)[0]) for orbit in orbits]), 0]
+    assert_close(packet.on_windows(orbits), [packet(orbit)[0] for orbit in orbits])
+    largest = orbits[np.argmax(abs(packet.on_windows(orbits))), 0]
     assert pendulum.angular_frequency(pendulum.energy(largest)) == pytest.approx(0.8, abs=0.05)
 
 
