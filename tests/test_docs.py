@@ -1,10 +1,15 @@
 import operator
 import re
+import shutil
 from pathlib import Path
 
+import pytest
+
 import koopalg as ka
+from koopalg.cli import main
 
 ROOT = Path(__file__).parents[1]
+COMMAND_PAGE = (ROOT / "docs/command.md").read_text(encoding="utf-8")
 
 
 def test_every_object_and_test_on_the_page_of_theorems_exists():
@@ -15,3 +20,23 @@ def test_every_object_and_test_on_the_page_of_theorems_exists():
         name, path, test = re.fullmatch(r".*\| `(.+)` \| `(.+)::(.+)` \|", row).groups()
         assert operator.attrgetter(name)(ka)
         assert f"\ndef {test}(" in (ROOT / path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "example",
+    re.findall(r"\$ koopalg (.*?)```", COMMAND_PAGE, re.DOTALL),
+    ids=["spectrum", "measure"],
+)
+def test_the_commands_print_what_their_page_shows(example, records, tmp_path, monkeypatch, capsys):
+    shutil.copy(records / "can1998.dtf", tmp_path / "tides.txt")
+    monkeypatch.chdir(tmp_path)
+    command, shown = example.split("\n", 1)
+    assert main(command.split()) == 0
+    assert capsys.readouterr().out.startswith(shown)
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(
+        r"auto\w+:: koopalg\.(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    )
+    assert set(listed) == {*ka.__all__, "systems", "symbolic", "testing"}

@@ -47,7 +47,7 @@ plt.show()
 
 # %% [markdown]
 # Nearly every eigenvalue claims a decay that the system does not have. The contours make no such
-# claim. The two trusted eigenfunctions are functions of the energy, which the motion conserves.
+# claim. The two trusted eigenfunctions are nearly functions of the energy, which is conserved.
 #
 # ## Forecast bounds
 #

@@ -118,6 +118,7 @@ _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 for nu in (hopeful, mended):
     errors = [abs((xi.moments(N).filtered(nu) - xi).density([0, 0.2, 2.5])).max() for N in orders]
     left.loglog(orders, errors, "o-", label=nu.name)
+left.set_xscale("log", base=2)
 left.set(xlabel="moments N", ylabel="error")
 left.legend()
 ka.plot(cat.spectral_measure(), right, label="cat map, exact")

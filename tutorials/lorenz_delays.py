@@ -67,8 +67,8 @@ ka.plot(K.pseudospectrum(np.exp(1j * angles)), right)
 plt.show()
 
 # %% [markdown]
-# The dips on the right are the loop's frequency and its harmonics. Unlike the eigenvalues, they do
-# not move much from one orbit to another.
+# The deepest dip on the right is the loop's frequency, and its harmonics are among the others. No
+# dip reaches zero, because none of these is an eigenvalue.
 #
 # ## Exercises
 #

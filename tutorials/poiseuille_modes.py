@@ -85,7 +85,9 @@ plt.show()
 # %%
 path = modes.sparse_path([110, 120, 160])
 for selection in path:
-    print(f"{len(selection)} sparse modes miss by {selection.reconstruction_error():.2%}")
+    print(
+        f"With {len(selection)} of the modes, the error is {selection.reconstruction_error():.2%}"
+    )
 
 choices = {
     "penalty 120": path[1],

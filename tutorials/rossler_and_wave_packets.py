@@ -77,8 +77,8 @@ for theta, ax in zip((0.9, 0.7, 1.6), axes, strict=True):
 plt.show()
 
 # %% [markdown]
-# At $\theta = 1.6$ there is a second ring, of orbits that turn by 0.8, whose second harmonic is
-# $\theta$.
+# At $\theta = 1.6$ the packet follows pendulums that go over the top, in one direction only. The
+# faint ring is of orbits that turn by 0.8, whose second harmonic is $\theta$.
 #
 # ## Exercises
 #

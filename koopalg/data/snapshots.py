@@ -35,7 +35,7 @@ class SnapshotData(Value):
     """Pairs (x_m, y_m) with y_m = F(x_m), and weights that make the x_m a quadrature.
 
     Rows are samples. States have shape (M, d), or (M,) if they are scalars, or
-    (M, *field_shape). Data that is given as trajectories remembers them, which `Delays` needs,
+    `(M, *field_shape)`. Data that is given as trajectories remembers them, which `Delays` needs,
     and no pair or delay window spans two of them.
 
     Input of up to 32 MiB is checked and copied at once. Larger input is viewed and is checked as
@@ -81,7 +81,7 @@ class SnapshotData(Value):
 
     @classmethod
     def from_trajectory(cls, x: ArrayLike, dt: float | None = None) -> Self:
-        """The consecutive pairs of one trajectory, of shape (T,), (T, d) or (T, *field_shape).
+        """The consecutive pairs of one trajectory, of shape (T,), (T, d) or `(T, *field_shape)`.
 
         A pandas or xarray object is cut at the gaps in its time index. Its step, in seconds if the
         index holds dates, is the default for `dt`. Otherwise the default is 1.
@@ -205,7 +205,7 @@ class SnapshotData(Value):
 
     @property
     def trajectories(self) -> tuple[Array, ...]:
-        """Each trajectory, of shape (T, *state_shape). A loose pair is one of two states."""
+        """Each trajectory, of shape `(T, *state_shape)`. A loose pair is one of two states."""
         paths = (path for ensemble in self._ensembles for path in ensemble.read())
         return tuple(read_only(path.reshape(len(path), *self.state_shape)) for path in paths)
 

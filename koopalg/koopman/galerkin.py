@@ -262,7 +262,7 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         return forecast(self.space, self._evidence(), self.dt, g, steps, operator_norm)
 
     def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
-        """The states 1 to `steps` steps after a given one, with shape (steps, *state_shape).
+        """The states 1 to `steps` steps after a given one, with shape `(steps, *state_shape)`.
 
         The coordinates are projected onto the space and advanced linearly, so the dictionary
         should span them. `forecast` bounds the error of each, in the mean square.

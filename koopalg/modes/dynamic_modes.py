@@ -82,7 +82,7 @@ class DynamicModes(Spectrum):
 
     @lazy
     def modes(self) -> Array:
-        """The Ritz modes, of shape (k, *state_shape). They lie in the span of the states x."""
+        """The Ritz modes, of shape `(k, *state_shape)`. They lie in the span of the states x."""
         return self._unit_fields(self._basis.lift.fields(self._vectors))
 
     @lazy
@@ -155,7 +155,7 @@ class DynamicModes(Spectrum):
         return self._fit.error(self._amplitude_rows(amplitudes))
 
     def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
-        """The states 1 to `steps` steps after a given one, with shape (steps, *state_shape).
+        """The states 1 to `steps` steps after a given one, with shape `(steps, *state_shape)`.
 
         The state is expanded in the modes by least squares. The default is the last state of the
         data, if that is one trajectory.

@@ -40,7 +40,7 @@ def laplace_average(
     Parameters
     ----------
     series
-        Of shape (T,), (T, d) or (T, *field_shape), or the `SnapshotData` of one trajectory.
+        Of shape (T,), (T, d) or `(T, *field_shape)`, or the `SnapshotData` of one trajectory.
     z
         One point or an array of them. The result has the shape of z, followed by that of a state.
     deflate
