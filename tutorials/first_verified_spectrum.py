@@ -11,7 +11,7 @@
 # %% [markdown]
 # # A first verified spectrum
 #
-# **A noisy record holds a few oscillations. Which of the eigenvalues that a fit gives are genuine?**
+# **A noisy record holds a few oscillations. Which eigenvalues of a fit are genuine?**
 #
 # A map $x \mapsto F(x)$ acts on functions of the state by $\mathcal K g = g \circ F$. This Koopman
 # operator is linear, even if $F$ is not. An eigenfunction, $\mathcal K g = \lambda g$, turns by

@@ -83,3 +83,18 @@ def test_galerkin_matrices_converge_to_the_exact_integrals():
         K = ka.GalerkinOperator(ka.Monomials(3), ka.SnapshotData.from_map(np.square, midpoints))
         errors.append(abs(K.pseudospectrum(0.5j).residuals - exact.pseudospectrum(0.5j).residuals))
     assert np.log10(errors[0] / errors[1]) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("rank", [None, 5])
+def test_a_tolerance_just_below_the_weakest_direction_keeps_it(rank, rng):
+    x = complex_normal(rng, 60, 6) * np.logspace(-3, 3, 6)
+    y = x @ (complex_normal(rng, 6, 6) / np.logspace(-3, 3, 6)[:, None] * np.logspace(-3, 3, 6))
+    values = np.linalg.svd(x / np.linalg.norm(x, axis=0), compute_uv=False)
+    K = ka.GalerkinOperator(
+        ka.Coordinates(), ka.SnapshotData(x, y), rank=rank, tolerance=0.99 * values[-1] / values[0]
+    )
+    assert K.space.dimension == (rank or 6)
+    g = K.space.project(y[:, 0])
+    assert_close(np.sqrt(np.mean(np.abs(g(x)) ** 2)), g.norm())
+    if rank is None:
+        assert_close(x @ K.matrix / np.abs(y).max(axis=0), y / np.abs(y).max(axis=0))

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import koopalg as ka
 from koopalg.testing import FiniteProblem, TableDictionary, strategies
-from tests.oracles import assert_close
+from tests.oracles import assert_close, complex_normal, hankel
 
 problems = strategies.finite_problems()
 unitary_problems = strategies.finite_problems(strategies.measure_preserving_systems())
@@ -91,3 +91,21 @@ def test_the_pseudospectrum_falls_as_the_dictionary_grows(problem, z):
 @given(unitary_problems, points)
 def test_an_isometry_has_no_residual_below_the_distance_to_the_circle(problem, z):
     assert problem.operator().pseudospectrum(z).residuals >= abs(abs(z) - 1) - ROUNDOFF
+
+
+def test_the_minima_on_the_circle_are_the_deepest_dips_of_a_fine_scan(rng):
+    k, tones = np.arange(400)[:, None], np.array([-2.2, -0.4, 0.31, 1.7, 3.1])
+    series = np.exp(1j * k * tones) @ [1, 0.3, 2, 0.5, 1.4] + 0.2 * complex_normal(rng, 400)
+    before, after = hankel(series, 20)[:-1], hankel(series, 20)[1:]
+    Q, R = np.linalg.qr(before)
+    images, angles = after @ np.linalg.inv(R), np.linspace(-np.pi, np.pi, 6000, endpoint=False)
+    cross, squares = Q.conj().T @ images, images.conj().T @ images + np.eye(20)
+    turned = np.exp(-1j * angles)[:, None, None] * cross
+    scan = np.sqrt(np.linalg.eigvalsh(squares - turned - turned.conj().mT)[:, 0])
+    dips = np.flatnonzero((scan < np.roll(scan, 1)) & (scan < np.roll(scan, -1)))
+    deepest = dips[np.argsort(scan[dips])[:4]]
+    found = ka.GalerkinOperator(
+        ka.Delays(20), ka.SnapshotData.from_trajectory(series)
+    ).minima_on_circle(4)
+    assert_close(found.points, np.exp(1j * angles[deepest]), 6e-4)
+    assert np.all(found.residuals <= scan[deepest] + 1e-9)

@@ -6,6 +6,9 @@ from scipy.linalg import toeplitz
 from scipy.special import zeta
 
 import koopalg as ka
+from koopalg.linalg.szego import verblunsky_from_moments
+from koopalg.measures import rules
+from koopalg.measures.parts import Atoms
 from koopalg.testing import convergence_order, strategies
 from tests.measures import known
 from tests.oracles import assert_close
@@ -54,6 +57,15 @@ def test_gauss_szego_recovers_atoms_that_are_close_or_many(rng):
     for angles, order in ((0.1 * np.arange(8), 40), (np.sort(rng.uniform(-3, 3, 30)), 200)):
         rule = ka.AtomicMeasure(angles, np.ones(len(angles))).moments(order).gauss_szego()
         assert_close(rule.angles, angles, 1e-7)
+
+
+def test_the_first_guess_at_few_atoms_is_exact_and_polishing_mends_a_rough_one():
+    exact = Atoms(np.array([-2.0, 0.3, 1.1]), np.array([5.0, 1.0, 2.5]))
+    moments = moments_of(exact, 8)
+    guess = next(rules._few_atoms(verblunsky_from_moments(moments, 1e-13)[0], moments))
+    polished = rules._polished(Atoms(exact.angles + 1e-3, exact.weights * 1.01), moments)
+    for rule in (guess, polished):
+        assert_close(moments_of(rule, 20), moments_of(exact, 20))
 
 
 def test_rounded_and_estimated_moments_are_usable():

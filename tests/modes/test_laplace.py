@@ -61,6 +61,8 @@ def test_deflation_and_shifting_reach_an_inner_eigenvalue(angle, data):
     assert_close(ka.laplace_average(series, z, deflate=eigenvalues[:2]), V[:, 2])
     assert_close(ka.laplace_projection(A, g, z, 40, deflate=eigenvalues[:2]).coordinates, V[:, 2])
     assert_close(ka.laplace_projection(A, g, z, 300, shift=z + 1e-3).coordinates, V[:, 2], 1e-3)
+    both = ka.laplace_projection(A, g, z, 2, deflate=eigenvalues[:2], shift=z + 0.05)
+    assert_close(both.coordinates, V[:, 2])
 
 
 def test_small_z_gives_the_right_answer_or_is_refused():
