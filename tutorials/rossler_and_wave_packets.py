@@ -70,7 +70,7 @@ _, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
 for theta, ax in zip((0.9, 0.7, 1.6), axes, strict=True):
     packet = U.wave_packet(pendulum.observable, theta, ka.RationalKernel(2, 0.08))
     values = packet.on_windows(orbits)
-    peak_turns[theta] = turns[abs(values).argmax()]
+    peak_turns[theta] = np.median(turns[abs(values) > np.quantile(abs(values), 0.98)])
     ka.plot(values.reshape(x.shape), ax, part="abs", grid=(-np.pi, np.pi, -3, 3))
     ax.contour(x, y, turns.reshape(x.shape), [theta], colors="white", linewidths=0.7)
     ax.set(title=f"θ = {theta}", xlabel="angle", ylabel="velocity")

@@ -2,16 +2,19 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from koopalg._support.arrays import EPSILON, as_vector
+from koopalg._support.feedback import warn
 from koopalg._support.values import Array
 from koopalg.algebra.sampling import Sampling
 from koopalg.data.tasks import reduce_windows, total
 from koopalg.data.windows import Windows
+from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import Dictionary, as_dictionary, require_one_function
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.basis import OrthonormalBasis
@@ -21,6 +24,27 @@ _ACCURACY = 1e-13
 _MOST_PASSES = 4
 _IN_SPAN = 1e-7
 _WITNESSED_CONDITION = 1e4
+
+
+@attrs.frozen(slots=False)
+class LastState(Dictionary):
+    """The coordinates of the last state of a window."""
+
+    length: int
+
+    @property
+    def span(self) -> int:
+        """The length of the window."""
+        return self.length
+
+    def _size(self, sample: Array) -> int:
+        return int(sample.shape[1])
+
+    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
+        return list(names)
+
+    def _evaluate(self, paths: Array) -> Array:
+        return paths[:, self.length - 1 :]
 
 
 def as_target(g: object, sampling: Sampling) -> Dictionary | Array:
@@ -116,9 +140,22 @@ def _from_witnesses(
     )
     seen = np.linalg.svd(psi @ basis.to_coefficients, compute_uv=False)
     blind = len(seen) < basis.dimension or seen[-1] * _WITNESSED_CONDITION < seen[0]
-    if blind or np.any(errors > max(_IN_SPAN, sampling.noise) * column_norms(g)):
+    assumed = sampling.windows.count < sampling.snapshots
+    assumed &= not isinstance(target, Coordinates | LastState)
+    sizes = column_norms(g)
+    if (
+        blind
+        or np.any(errors > max(_IN_SPAN, sampling.noise) * sizes)
+        or (assumed and not sizes.all())
+    ):
         sampling.require_complete(
             "Projecting a function that is not plainly in the dictionary's span"
+        )
+    if assumed:
+        warn(
+            f"This operator kept {sampling.windows.count:,} samples of its data. The function is "
+            "in the dictionary's span on those, and is taken to be so everywhere. If it differs "
+            "at rare states, the projection is wrong. space.observable needs no data."
         )
     return multiply(basis.to_coordinates, _fitted(psi, g))
 

@@ -1,7 +1,7 @@
 """What is kept of data that has gone by: its factor, its two ends, and some of its windows."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any, Self
 
 import attrs
@@ -243,7 +243,7 @@ def _overlapped(pieces: Iterable[ArrayLike], length: int) -> Iterator[Windows]:
             raise KoopalgTypeError(
                 "A stream is of arrays. For SnapshotData, fit each and merge them."
             )
-        if np.shape(piece)[:1] == (0,):
+        if isinstance(piece, Sized) and getattr(piece, "shape", None) != () and not len(piece):
             continue
         samples, given = as_samples(piece, f"Piece {number}"), np.shape(piece)[1:]
         if (shape := given if shape is None else shape) != given:

@@ -104,8 +104,9 @@ class _Graph:
         cls, fields = schema.KINDS[tag]
         value: Any = object.__new__(cls)
         vars(value).update({name: self._decode(node[field]) for field, name in fields.items()})
-        if node.get("frame") is not None:
-            vars(value)["frame"] = self._decode(node["frame"])
+        for field, name in (("frame", "frame"), ("readout", "_readout")):
+            if node.get(field) is not None:
+                vars(value)[name] = self._decode(node[field])
         if node.get("check") is not None:
             self.checks.append((value, self._decode(node["check"])))
         return value

@@ -16,13 +16,14 @@ from koopalg._support.values import Array
 from koopalg.algebra import ObservableSpace
 from koopalg.algebra.given_matrices import GivenMatrices
 from koopalg.algebra.orthogonal_sampling import OrthogonalSampling
+from koopalg.algebra.projection import LastState, project
 from koopalg.algebra.sampling import Sampling
 from koopalg.algebra.summary import SparseSummary, Summary
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.dictionaries import Dictionary, RadialBasis
-from koopalg.errors import KoopalgTypeError
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.io import schema
 from koopalg.io.absent import AbsentStates
 from koopalg.koopman import GalerkinOperator, ReproducingKernel
@@ -35,6 +36,7 @@ MANIFEST = "koopalg.json"
 _TAGS = {kind.cls: tag for tag, kind in schema.KINDS.items()}
 _PROBES = 24
 _PROBED_VALUES = 2**21
+_READOUT_VALUES = 2**24
 
 
 def save(result: object, path: str | os.PathLike[str]) -> None:
@@ -56,7 +58,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         raise KoopalgTypeError("The order of the arguments is save(result, path).")
     if _TAGS.get(type(result)) not in schema.RESULTS:
         raise KoopalgTypeError(
-            f"A {type(result).__name__} cannot be saved. Fitted operators, spectra, modes and "
+            f"This {type(result).__name__} cannot be saved. Fitted operators, spectra, modes and "
             "measures can; for an expression, save its operators or its to_dense()."
         )
     target, graph = as_path(path), _Graph()
@@ -109,6 +111,8 @@ class _Graph:
         fields = {field: _field(value, name) for field, name in schema.KINDS[tag].fields.items()}
         if isinstance(value, StateMatrix):
             fields["frame"] = value.frame if value.is_wide else None
+        if isinstance(value, GalerkinOperator):
+            fields["readout"] = _readout(value)
         if isinstance(value, Sampling | _Sections | GivenMatrices):
             fields["check"] = _check(value)
         return self._node(tag, fields)
@@ -120,6 +124,19 @@ class _Graph:
 
 def _field(value: Any, name: str) -> Any:
     return None if isinstance(value, GalerkinOperator) and name == "data" else getattr(value, name)
+
+
+def _readout(K: GalerkinOperator) -> Array | None:
+    """What `predict` needs. It costs a pass if the dictionary does not span the state."""
+    source = K.space._source
+    if "_readout" in vars(K) or not isinstance(source, Sampling) or not source.complete:
+        return vars(K).get("_readout")
+    if K.space.dimension * source.windows.state_size > _READOUT_VALUES:
+        return None
+    try:
+        return project(_without_data(source), K.space._basis, LastState(source.dictionary.span))
+    except KoopalgValueError:
+        return K._readout
 
 
 def _is_built_in(value: object) -> bool:

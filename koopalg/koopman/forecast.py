@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from koopalg._support.arguments import as_count, as_threshold
+from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
@@ -13,6 +14,8 @@ from koopalg.algebra.space import ObservableLike
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.compression import Compression
 from koopalg.linalg.products import column_norms, multiply
+
+_SAMPLING_ALLOWANCE = 1.5
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -29,7 +32,8 @@ class Forecast(Value):
     operator_norm
         The value of ‖𝒦‖ that was used.
     estimated
-        Whether that came from the data. It may then be too low, and so may the bounds.
+        Whether the bounds may be too low: because that value came from the data or is contradicted
+        by it, or because g was projected without the data.
     dt
         The time that one step takes.
     """
@@ -72,13 +76,25 @@ def forecast(
     else:
         norm = as_threshold(operator_norm, "operator_norm")
     member, bounds = space._member(g, "forecast this observable"), [0.0]
+    estimated = operator_norm is None
     if not isinstance(g, Observable):
         sampling = space._sampling("Projecting")
+        estimated |= not sampling.complete
         bounds = [distance(sampling, member.coefficients, as_target(g, sampling))]
     coordinates = orbit(compression.inside, member.coordinates, count)
-    for leak in column_norms(multiply(compression.outside, coordinates.T))[:-1].tolist():
+    leaks, sizes = (
+        column_norms(multiply(compression.outside, coordinates.T))[:-1],
+        column_norms(coordinates.T),
+    )
+    if np.any(np.hypot(sizes[1:], leaks) > _SAMPLING_ALLOWANCE * norm * sizes[:-1]):
+        warn(
+            f"operator_norm={norm:g} is too low for this data: a step of this forecast multiplies "
+            "the norm by more. The bounds are only estimates."
+        )
+        estimated = True
+    for leak in leaks.tolist():
         bounds.append((norm * bounds[-1] if bounds[-1] else 0.0) + leak)
-    return Forecast(np.array(bounds), norm, operator_norm is None, dt, space, coordinates)
+    return Forecast(np.array(bounds), norm, estimated, dt, space, coordinates)
 
 
 def orbit(matrix: Array, start: Array, steps: int) -> Array:

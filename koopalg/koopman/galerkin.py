@@ -31,7 +31,7 @@ from koopalg.koopman.compressed import Compressed, dictionary_matrix
 from koopalg.koopman.eigenbasis import GalerkinEigenbasis
 from koopalg.koopman.evidence import missing_evidence
 from koopalg.koopman.forecast import Forecast, forecast
-from koopalg.koopman.prediction import Predictor
+from koopalg.koopman.prediction import predict, readout
 from koopalg.koopman.pseudospectrum import HasPseudospectrum
 from koopalg.koopman.schur import SchurForm, Selection
 from koopalg.koopman.spectrum import Spectrum
@@ -141,8 +141,8 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         """The operator of one trajectory that arrives as consecutive arrays of states.
 
         The pieces are read now, once, and may have any lengths. Pairs and delay windows run across
-        their joins. The data is not kept, so only functions in the dictionary's span can be
-        projected later.
+        their joins. A flat piece is a run of scalars, so give a single state as ``state[None]``.
+        The data is not kept, so only functions in the dictionary's span can be projected later.
         """
         # Checked first, since the stream cannot be read again.
         as_positive(dt, "dt"), as_tolerance(tolerance), as_name(name)
@@ -282,7 +282,8 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         >>> K.predict(steps=3).round(9), K.predict([2, 1], 3).round(9)
         (array([13., 21., 34.]), array([3., 4., 7.]))
         """
-        return self._predictor.predict(state, steps)
+        compressed = self._expression.compression.inside
+        return predict(self.space, compressed, self._readout, state, steps)
 
     @classmethod
     def _of(
@@ -311,8 +312,8 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         return Spectrum._of(eigenvalues, residuals, self.dt, basis)
 
     @lazy
-    def _predictor(self) -> Predictor:
-        return Predictor(self.space, self._expression.compression.inside)
+    def _readout(self) -> Array:
+        return readout(self.space)
 
     def _evidence(self) -> Compression:
         """C and E, with a warning if E is empty for lack of data."""

@@ -1,8 +1,10 @@
 """Eigenvalues and shifted solves for a map that can only be applied."""
 
+import itertools
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres, svds
 
 from koopalg._support.values import Array
@@ -12,27 +14,66 @@ LARGEST_DENSE = 5000
 """Above this dimension, norms and resolvents are found by iteration."""
 
 _TOLERANCE = 1e-11
+_DISTINCT = 1e-9
 _RESTARTS = 300
 _KRYLOV_VECTORS = 50
 _SOLVER_RESTARTS = 100
 
 
 def largest_eigenpairs(action: Any, count: int) -> tuple[Array, Array]:
-    """The eigenvalues of largest modulus and their unit eigenvectors, by ARPACK."""
-    size = action.shape[0]
-    vectors = min(size, max(_KRYLOV_VECTORS, 2 * count + 1))
+    """The eigenvalues of largest modulus, with multiplicity, and their unit eigenvectors.
+
+    One Krylov space holds only one eigenvector of a repeated eigenvalue. So what ARPACK finds is
+    projected out, and it starts again from a new vector, until nothing larger appears.
+    """
+    rng, real = np.random.default_rng(0), np.dtype(action.dtype).kind != "c"
+    values, vectors, restarts = _arnoldi(action, None, count, _RESTARTS, rng)
+    if len(values) < count:
+        raise ConvergenceError(
+            f"ARPACK did not converge: it found {len(values)} of {count} eigenvalues in "
+            f"{_RESTARTS} restarts. Many may have nearly the same modulus. Ask for another count, "
+            "or take a longer step between snapshots, which spreads them out."
+        )
+    found = _span(vectors, real)
+    for _ in range(count - 1):
+        # A missed copy converges as fast as the first did. What is slower does not matter.
+        more, directions, _ = _arnoldi(action, found, count, 2 * restarts + 2, rng)
+        if not (missed := np.abs(more) > np.abs(values).min() * (1 + _DISTINCT)).any():
+            break
+        found = _span(np.hstack([found, directions[:, missed]]), real)
+        values, combinations = np.linalg.eig(found.conj().T @ (action @ found))
+        largest = np.argsort(-np.abs(values), kind="stable")[:count]
+        values, vectors = values[largest] + 0j, found @ combinations[:, largest] + 0j
+    return values, vectors
+
+
+def _arnoldi(
+    action: Any, known: Array | None, count: int, restarts: int, rng: np.random.Generator
+) -> tuple[Array, Array, int]:
+    """The pairs that converge outside an invariant subspace, and the restarts that it took."""
+    size, steps = action.shape[0], itertools.count()
+    width = min(size, max(_KRYLOV_VECTORS, 2 * count + 1))
+
+    def apply(vector: Array) -> Array:
+        image, _ = action @ vector, next(steps)
+        return np.asarray(image if known is None else image - known @ (image.conj() @ known).conj())
+
+    outside: Any = LinearOperator(action.shape, apply, dtype=action.dtype)
+    start = rng.standard_normal(size)
     try:
-        found: tuple[Array, Array] = eigs(
-            action, count, ncv=vectors, v0=_start(size), maxiter=_RESTARTS, tol=_TOLERANCE
+        values, vectors = eigs(
+            outside, count, ncv=width, v0=start, maxiter=restarts, tol=_TOLERANCE
         )
     except ArpackError as error:
-        settled = len(getattr(error, "eigenvalues", ()))
-        raise ConvergenceError(
-            f"ARPACK did not converge: it found {settled} of {count} eigenvalues in {_RESTARTS} "
-            "restarts. Many may have nearly the same modulus. Ask for another count, or take a "
-            "longer step between snapshots, which spreads them out."
-        ) from error
-    return found
+        values = getattr(error, "eigenvalues", np.empty(0, complex))
+        vectors = getattr(error, "eigenvectors", np.empty((size, 0)))
+    return values, vectors, next(steps) // (width - count) + 1
+
+
+def _span(vectors: Array, real: bool) -> Array:
+    """An orthonormal basis. A real one spans the conjugates too."""
+    columns = np.hstack([vectors.real, vectors.imag]) if real else vectors
+    return np.asarray(scipy.linalg.orth(columns, _DISTINCT))
 
 
 def largest_singular_value(action: Any) -> float:

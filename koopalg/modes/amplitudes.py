@@ -27,6 +27,7 @@ class ModalFit(Value):
     states: StateMatrix
     modes: Array
     eigenvalues: Array
+    pair_weights: Array
 
     @lazy
     def lengths(self) -> list[int]:
@@ -48,7 +49,10 @@ class ModalFit(Value):
 
     def lasso(self, weights: ArrayLike | None) -> tuple[Lasso, Array]:
         """The sparse problem in scaled amplitudes, and what a unit penalty is for each mode."""
-        problems, scales, _ = self._reduced(weights)
+        problems, scales, members = self._reduced(weights)
+        problems = [
+            (R, c * self._shares[rows]) for (R, c), rows in zip(problems, members, strict=True)
+        ]
         common = np.min(scales, axis=0)
         unit = max(np.abs(targets).max() for _, targets in problems) or 1.0
         ratios = [np.divide(common, s, np.ones(len(s)), where=s > common) for s in scales]
@@ -61,11 +65,18 @@ class ModalFit(Value):
         fitted = np.concatenate(
             [evolve(a, self.eigenvalues, n) for a, n in zip(amplitudes, self.lengths, strict=True)]
         )
+        shares = np.repeat(self._shares, self.lengths)[:, None]
         missed, whole = (
-            column_norms(np.column_stack([part, outside])[self.states.before].ravel())
+            column_norms((shares * np.column_stack([part, outside]))[self.states.before].ravel())
             for part in (inside - fitted @ triangle.T, inside)
         )
         return float(missed / whole)
+
+    @lazy
+    def _shares(self) -> Array:
+        """For each trajectory, the root of its pairs' weight relative to the heaviest."""
+        firsts = np.cumsum([0, *(length - 1 for length in self.lengths[:-1])])
+        return np.asarray(np.sqrt(self.pair_weights[firsts] / self.pair_weights.max()))
 
     @lazy
     def _projection(self) -> tuple[Array, Array, Array]:
@@ -88,7 +99,8 @@ class ModalFit(Value):
         starts = np.array([0, *itertools.accumulate(self.lengths[:-1])])
         problems, scales, members = [], [], []
         for length in np.unique(lengths).tolist():
-            rows, times = np.flatnonzero(lengths == length), np.flatnonzero(omega[:length])
+            rows = np.flatnonzero(lengths == length)
+            times = np.flatnonzero(omega[: length - (weights is None)])
             times = times if len(times) else np.zeros(1, np.intp)
             # A growing mode is measured at the end of the record, where it cannot overflow.
             moduli = np.abs(self.eigenvalues).clip(min=1)

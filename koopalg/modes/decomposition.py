@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from koopalg._support.feedback import progress
+from koopalg._support.feedback import progress, warn
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data import SnapshotData
@@ -23,6 +23,8 @@ from koopalg.linalg.rayleigh_ritz import RayleighRitz, rayleigh_ritz
 from koopalg.linalg.streaming import StreamingFactor, merged_factor, working_bytes
 
 _SMALLEST_NORM = 1e-290
+_ROUNDOFF_MISFIT = 1e-10
+_LARGEST_RELATIVE_ERROR = 2
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -78,6 +80,13 @@ class Decomposition(RitzEigenbasis):
         if not (np.isfinite(X).all() and np.isfinite(Y).all()):
             raise KoopalgValueError("The snapshots or their growth are beyond double precision.")
         lift = Lift(rayleigh_ritz(X, Y, rank, tolerance), states, factors)
+        error = lift.ritz.misfit * column_norms(Y.ravel()) / column_norms(X.ravel())
+        if scale and lift.ritz.misfit > _ROUNDOFF_MISFIT and error > _LARGEST_RELATIVE_ERROR:
+            warn(
+                f"The fit's errors are {error:.2g} times as large as the states, after scaling. "
+                "States near zero with much larger images cause this, and then decide the "
+                "eigenvalues. Pass scale=False."
+            )
         return cls(lift.ritz, data, _Principal(lift), lift, tolerance)
 
 

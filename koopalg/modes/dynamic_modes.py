@@ -49,7 +49,8 @@ def dmd(
         is the round-off times the larger dimension, or just above the noise of float32 input.
     scale
         Divide each pair by the norm of its first state, so that small snapshots are resolved as
-        well as large ones. Turn this off if the small ones are mostly noise.
+        well as large ones. Turn this off if the small ones are mostly noise, or if the state passes
+        near zero. Coordinates are not scaled, so they should have like units.
 
     Examples
     --------
@@ -151,7 +152,7 @@ class DynamicModes(Spectrum):
         return trajectories[0] if len(trajectories) == 1 else trajectories
 
     def reconstruction_error(self, amplitudes: ArrayLike | None = None) -> float:
-        """‖X − its reconstruction‖/‖X‖ (Frobenius), over the states that have an image."""
+        """‖X − its reconstruction‖/‖X‖ over the states that have an image, with their weights."""
         return self._fit.error(self._amplitude_rows(amplitudes))
 
     def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
@@ -208,7 +209,7 @@ class DynamicModes(Spectrum):
     @lazy
     def _fit(self) -> ModalFit:
         modes = self._basis.ritz.basis @ self._vectors
-        return ModalFit(self._basis.lift.states, modes, self.eigenvalues)
+        return ModalFit(self._basis.lift.states, modes, self.eigenvalues, self._basis.data.weights)
 
     @lazy
     def _conjugates(self) -> Array | None:

@@ -22,6 +22,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, slices
 from koopalg.linalg.products import multiply
 
+_GROWTH_ALLOWANCE = 10
 _LARGEST_EXPONENT = 700.0
 _WARNED_ROUNDOFF = 1e-6
 _REFUSED_ROUNDOFF = 1e-2
@@ -126,13 +127,18 @@ def laplace_projection(
     _deflation(np.array([point]), others, n, EPSILON)
     for other in others:
         vector = (A.matvec(vector) - other * vector) / (point - other)
-    total = np.zeros_like(vector)
+    total, start = np.zeros_like(vector), np.abs(vector).max()
     for _ in range(n):
         with np.errstate(over="ignore", invalid="ignore"):
             vector = A.matvec(vector) / point
             total = total + vector / n
         if not np.abs(vector).max() < 1e280:
             raise _diverges()
+    if np.abs(vector).max() > _GROWTH_ALLOWANCE * n * start:
+        warn(
+            "The terms grow, so this average does not converge: g has a part whose eigenvalue is "
+            "larger than z in modulus. Give a shift near z, or deflate that eigenvalue."
+        )
     return Observable(A.domain, total)
 
 

@@ -22,6 +22,12 @@ def as_expression(value: object, name: str) -> Expr:
     return expression
 
 
+def exact(expression: Expr) -> Expr:
+    """With each float as the fraction that it prints as, since closed forms cancel many digits."""
+    floats = expression.atoms(sympy.Float)
+    return expression.xreplace({f: sympy.Rational(repr(float(f))) for f in floats})
+
+
 def as_expressions(values: object, name: str) -> tuple[Expr, ...]:
     """One expression or several."""
     several = isinstance(values, Iterable | sympy.MatrixBase) and not isinstance(values, str)

@@ -11,7 +11,13 @@ from koopalg._support.values import Value, lazy
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import GalerkinOperator
-from koopalg.symbolic.arguments import Expr, as_expression, as_expressions, require_no_parameters
+from koopalg.symbolic.arguments import (
+    Expr,
+    as_expression,
+    as_expressions,
+    exact,
+    require_no_parameters,
+)
 from koopalg.symbolic.dictionaries import SymbolicDictionary, as_map, expressions
 from koopalg.symbolic.eigenvectors import eigenpairs
 from koopalg.symbolic.measure import Measure
@@ -46,15 +52,15 @@ class System(Value):
 
     def __init__(self, F: Sequence[Expr], measure: Measure) -> None:
         variables = as_instance(measure, Measure, "measure").variables
-        self.__attrs_init__(tuple(as_map(F, variables).values()), measure)
+        self.__attrs_init__(tuple(map(exact, as_map(F, variables).values())), measure)
 
     def koopman(self, g: Expr) -> Expr:
         """𝒦g = g∘F."""
-        return as_expression(g, "g").xreplace(as_map(self.F, self.measure.variables))
+        return exact(as_expression(g, "g")).xreplace(as_map(self.F, self.measure.variables))
 
     def residual(self, z: Expr, g: Expr) -> Expr:
         """‖𝒦g − zg‖/‖g‖."""
-        error = self.koopman(g) - as_expression(z, "z") * g
+        error = self.koopman(g) - exact(as_expression(z, "z")) * exact(as_expression(g, "g"))
         if (square := self.measure.inner(g, g)) == 0:
             raise KoopalgValueError("g is zero, so it has no relative residual.")
         return sympy.sqrt(sympy.simplify(self.measure.inner(error, error) / square))
@@ -63,7 +69,7 @@ class System(Value):
         """The compression to the span of some expressions, or of a built-in dictionary."""
         if isinstance(dictionary, Dictionary):
             dictionary = expressions(dictionary, self.measure.variables, self.F)
-        return ExactGalerkin(self, as_expressions(dictionary, "dictionary"))
+        return ExactGalerkin(self, tuple(map(exact, as_expressions(dictionary, "dictionary"))))
 
     def numerical(self, parameters: Mapping[Expr, complex] | None = None) -> Dictionary:
         """The map as a function of (M, d) states, for ``SnapshotData.from_map``."""
@@ -135,8 +141,14 @@ class ExactGalerkin(Value):
         self, parameters: Mapping[Expr, complex] | None = None, *, dt: float = 1.0
     ) -> GalerkinOperator:
         """The `GalerkinOperator` of these matrices, given a number for each parameter."""
-        values, variables = parameters or {}, self.system.measure.variables
+        values = {p: exact(as_expression(v, "A value")) for p, v in (parameters or {}).items()}
+        variables = self.system.measure.variables
         matrices = [matrix.subs(values) for matrix in (self.G, self.A, self.L)]
+        if any(matrix.has(sympy.nan, sympy.zoo) for matrix in matrices):
+            # Formulas for generic parameters can be 0/0 at these, so integrate again.
+            F, functions = ([f.subs(values) for f in fs] for fs in (self.system.F, self.functions))
+            special = System(F, self.system.measure).galerkin(functions)
+            matrices = [matrix.subs(values) for matrix in (special.G, special.A, special.L)]
         require_no_parameters(matrices, (), _NEEDS_NUMBERS)
         G, A, L = (np.array(matrix.evalf(30, chop=1e-60), complex) for matrix in matrices)
         if not (G.imag.any() or A.imag.any() or L.imag.any()):

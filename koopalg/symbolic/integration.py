@@ -15,20 +15,34 @@ Box: TypeAlias = tuple[tuple[Expr, Expr, Expr], ...]
 
 _WAVES = (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
 _MOST_PIECES = 4096
+_INFINITE = (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.AccumBounds)
 
 
 def integrate(integrand: Expr, box: Box, weight: Weight) -> Expr:
     """The integral against a weight in each variable. The variables are real symbols."""
     integrand = _without_needless_floors(integrand)
-    pieces = _smooth_pieces(integrand, box) if weight == "flat" else [(integrand, box)]
+    pieces = list(_smooth_pieces(integrand, box)) if weight == "flat" else [(integrand, box)]
     total = sympy.Add(*(_on_box(piece, part, weight) for piece, part in pieces))
+    if total.has(*_INFINITE) and weight == "flat":
+        # Terms can diverge apart and not together, as those of sin(x)/x do.
+        total = sympy.Add(*(_by_sympy(piece, part) for piece, part in pieces))
     if total.has(sympy.Integral):
         raise KoopalgValueError(
             f"SymPy cannot integrate {integrand}. Use a GalerkinOperator on a Quadrature instead."
         )
-    if total.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.AccumBounds):
-        raise KoopalgValueError(f"The integral of {integrand} does not converge.")
+    if total.has(*_INFINITE):
+        raise KoopalgValueError(
+            f"The integral of {integrand} does not converge, or SymPy cannot find it."
+        )
     return sympy.expand(total)
+
+
+def _by_sympy(integrand: Expr, box: Box) -> Expr:
+    """SymPy's integral, which is left unevaluated however SymPy fails."""
+    try:
+        return sympy.integrate(integrand, *box, heurisch=False, manual=False)
+    except (ArithmeticError, AttributeError, NotImplementedError, TypeError, ValueError):
+        return sympy.Integral(integrand, *box)
 
 
 def _on_box(integrand: Expr, box: Box, weight: Weight) -> Expr:
@@ -72,7 +86,7 @@ def _along(factor: Expr, v: Expr, low: Expr, high: Expr, weight: Weight) -> Expr
         "normal": sympy.exp(-(v**2) / 2) / sympy.sqrt(2 * sympy.pi),
         "arcsine": 1 / (sympy.pi * sympy.sqrt((v - low) * (high - v))),
     }[weight]
-    return sympy.integrate(factor * density, (v, low, high), heurisch=False, manual=False)
+    return _by_sympy(factor * density, ((v, low, high),))
 
 
 def _closed_form(n: int, rate: Expr, low: Expr, high: Expr, weight: Weight) -> Expr | None:

@@ -9,7 +9,7 @@ import sympy
 
 from koopalg._support.arguments import as_instance
 from koopalg.errors import KoopalgValueError
-from koopalg.symbolic.arguments import Expr, as_expression, as_expressions, as_variables
+from koopalg.symbolic.arguments import Expr, as_expression, as_expressions, as_variables, exact
 from koopalg.symbolic.integration import Box, Weight, integrate
 
 
@@ -20,6 +20,7 @@ class Measure:
     Polynomials, trigonometric polynomials and their products are integrated in closed form, also in
     pieces that `Mod`, `floor`, `Abs` or `Piecewise` cut along an axis. Anything else goes to
     ``sympy.integrate``, and is refused if that fails. Results hold for generic parameters.
+    A float is read as a fraction, so 0.9 is 9/10.
 
     Parameters
     ----------
@@ -43,7 +44,7 @@ class Measure:
     def __init__(self, bounds: Mapping[Expr, tuple[Expr, Expr]], density: Expr = 1) -> None:
         as_instance(bounds, Mapping, "bounds", "Write it as {x: (0, 1)}.")  # type: ignore[type-abstract]
         variables = as_variables(list(bounds))
-        sides = [as_expressions(side, "bounds") for side in bounds.values()]
+        sides = [tuple(map(exact, as_expressions(side, "bounds"))) for side in bounds.values()]
         if any(len(s) != 2 or (s[1] - s[0]).is_extended_positive is False for s in sides):
             raise KoopalgValueError(
                 f"Each of bounds must be (low, high) with low < high: {bounds}."
@@ -51,7 +52,7 @@ class Measure:
         if any(end.has(*variables) for side in sides for end in side):
             raise KoopalgValueError("bounds must be a box, so they cannot hold the variables.")
         box = tuple((_real(v), low, high) for v, (low, high) in zip(variables, sides, strict=True))
-        self.__attrs_init__(variables, box, as_expression(density, "density"), "flat")
+        self.__attrs_init__(variables, box, exact(as_expression(density, "density")), "flat")
 
     @classmethod
     def uniform(cls, bounds: Mapping[Expr, tuple[Expr, Expr]]) -> Self:
@@ -75,12 +76,12 @@ class Measure:
 
     def integrate(self, f: Expr) -> Expr:
         """∫ f dω."""
-        integrand = self._on_reals(as_expression(f, "f") * self._density)
+        integrand = self._on_reals(exact(as_expression(f, "f")) * self._density)
         return integrate(integrand, self._box, self._weight)
 
     def inner(self, f: Expr, g: Expr) -> Expr:
         """⟨f, g⟩ = ∫ f conj(g) dω."""
-        left, right = (self._on_reals(as_expression(h, "A function")) for h in (f, g))
+        left, right = (self._on_reals(exact(as_expression(h, "A function"))) for h in (f, g))
         return self.integrate(left * _conjugate(right))
 
     def __repr__(self) -> str:
@@ -90,7 +91,17 @@ class Measure:
         return f"<Measure: {kind}, {box}>"
 
     def _on_reals(self, expression: Expr) -> Expr:
+        self._require_own_symbols(expression)
         return expression.xreplace({v: _real(v) for v in self.variables})
+
+    def _require_own_symbols(self, expression: Expr) -> None:
+        names = {v.name for v in self.variables}
+        for symbol in expression.free_symbols - set(self.variables):
+            if symbol.name in names and not symbol.is_Dummy:
+                raise KoopalgValueError(
+                    f"There are two symbols called {symbol}, with different assumptions. Use the "
+                    "measure's own."
+                )
 
     def _finite_box(self) -> Box:
         if any(low.is_infinite or high.is_infinite for _, low, high in self._box):

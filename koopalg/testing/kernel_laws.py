@@ -10,6 +10,7 @@ from koopalg._support.arguments import as_count, as_instance
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.koopman import ReproducingKernel
+from koopalg.koopman.reproducing_kernel import KernelFunction
 from koopalg.measures import AtomicMeasure, Filter, FilterKernel, RationalKernel, SpectralMeasure
 from koopalg.measures.angles import TURN
 from koopalg.measures.filters import as_filter
@@ -21,6 +22,7 @@ _HIGHEST_MEASURED = 16
 _HIGHEST_POINTWISE = 6
 _ORDER_SLACK = 0.4
 _FILTER_FLOOR = 1e-11
+_CLOUD_POINTS = 150
 
 
 def check_filter(f: Filter) -> None:
@@ -80,13 +82,15 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
     yield Law(statement, pointwise, [{"N": 128}], _ORDER_SLACK)
 
 
-def check_kernel(k: RationalKernel | FilterKernel | ReproducingKernel, dimension: int = 2) -> None:
+def check_kernel(
+    k: RationalKernel | FilterKernel | ReproducingKernel | KernelFunction, dimension: int = 2
+) -> None:
     """Assert the laws of a kernel.
 
     A `RationalKernel` must meet the Vandermonde conditions, have mass 1, equal its periodised sum
     and its resolvent formula, and converge weakly and pointwise at its order. A `FilterKernel` is
-    held to `check_filter`. A `ReproducingKernel` must be Hermitian and positive semidefinite, on
-    states of the given `dimension`.
+    held to `check_filter`. A `ReproducingKernel`, or a function for one, must be Hermitian and
+    positive semidefinite on states of the given `dimension`.
 
     Raises
     ------
@@ -96,7 +100,8 @@ def check_kernel(k: RationalKernel | FilterKernel | ReproducingKernel, dimension
     __tracebackhide__ = True
     if isinstance(k, FilterKernel):
         verify(k, _filter_laws(k.filter))
-    elif isinstance(k, ReproducingKernel):
+    elif callable(k) and not isinstance(k, RationalKernel | Filter):
+        k = k if isinstance(k, ReproducingKernel) else ReproducingKernel(k)
         verify(k, _reproducing_laws(k, as_count(dimension, "dimension")))
     else:
         remedy = "A FilterKernel or a ReproducingKernel will do too."
@@ -175,3 +180,8 @@ def _reproducing_laws(kernel: ReproducingKernel, dimension: int) -> Iterator[Law
     yield Law("each value depends only on its two states", pairwise, cases)
     yield Law("it is Hermitian: k(x, y) = conj(k(y, x))", hermitian, cases)
     yield Law("its matrices are positive semidefinite", semidefinite, cases)
+    # Some kernels fail only on many close points, at a spacing near their own width.
+    cloud = np.random.default_rng(0).uniform(-1, 1, (_CLOUD_POINTS, dimension))
+    radii = [{"radius": radius} for radius in (1, 3, 0.3, 10, 0.1)]
+    statement = f"it is positive semidefinite on {_CLOUD_POINTS} random points in a cube"
+    yield Law(statement, lambda radius: semidefinite(radius * cloud), radii)

@@ -183,7 +183,10 @@ def _dictionary_laws(d: Dictionary, pool: Array) -> Iterator[Law]:
 
     def rowwise(states: Array) -> float:
         alone = [d(states[m : m + d.span])[0] for m in range(len(states) - d.span + 1)]
-        return mismatch(d(states), alone)
+        values, sizes = d(states), np.abs(d(path(list(range(len(pool)))))).max(axis=0)
+        # A function that is round-off everywhere has no scale of its own.
+        scales = np.maximum(np.abs(values).max(axis=0), sizes + 1e-6 * (min(1, sizes.max()) or 1))
+        return mismatch(values / scales, alone / scales)
 
     def streamed(states: Array) -> float:
         values, data = d(states), SnapshotData.from_trajectories([states, states], [1, 2])

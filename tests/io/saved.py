@@ -106,6 +106,11 @@ CASES = {
         lambda A: [A.matrix],
         {"dictionary": ka.Delays(3, of=first)},
     ),
+    "state_outside_span": (
+        lambda: galerkin(ka.Fourier(1, period=5, real=True)),
+        lambda A: [A.predict(steps=3)],
+        {},
+    ),
     "matrices": (
         lambda: ka.GalerkinOperator.from_matrices([[2]], [[1j]], [[3]]),
         lambda A: [A.spectrum().residuals],

@@ -138,3 +138,9 @@ def test_schur_selections(rng):
 def test_refusals(action, message):
     with pytest.raises(ka.KoopalgError, match=message):
         action(operator([1, 1, 2, 3, 5, 8], ka.Delays(2)))
+
+
+def test_a_norm_that_the_data_contradicts_gives_no_bounds():
+    K = ka.GalerkinOperator(ka.Coordinates(), ka.SnapshotData.from_trajectory(0.9 ** np.arange(9)))
+    with pytest.warns(ka.KoopalgWarning, match="too low"):
+        assert K.forecast(lambda x: x, 2, operator_norm=0.1).estimated

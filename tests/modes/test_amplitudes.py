@@ -23,14 +23,14 @@ def trajectories(draw):
 
 @given(trajectories(), st.integers(1, 3), st.data())
 def test_amplitudes_solve_the_weighted_least_squares_problem(paths, count, data):
-    modes = ka.dmd(ka.SnapshotData.from_trajectories(paths), rank=4)[:count]
+    modes = ka.dmd(ka.SnapshotData.from_trajectories(paths), rank=4, scale=False)[:count]
     longest = max(map(len, paths))
     omega = np.array(data.draw(st.lists(st.integers(1, 4), min_size=longest, max_size=longest)))
     found = [modes.amplitudes(omega), modes.amplitudes(), modes.amplitudes(method="first")]
-    default = np.arange(longest) < longest - 1
-    for weights, amplitudes in zip([omega, default, np.eye(longest)[0]], found, strict=True):
+    for weights, amplitudes in zip([omega, None, np.eye(longest)[0]], found, strict=True):
         for x, a in zip(paths, np.atleast_2d(amplitudes), strict=True):
-            rows = np.repeat(weights[: len(x)], x.shape[1])
+            with_image = np.arange(len(x)) < len(x) - 1
+            rows = np.repeat(with_image if weights is None else weights[: len(x)], x.shape[1])
             expected = np.linalg.lstsq(rows[:, None] * khatri_rao(modes, len(x)), rows * x.ravel())
             assert_close(a, expected[0], 1e-9)
     assert_close(modes.amplitudes(omega[:-1]), modes.amplitudes([*omega[:-1], 0]))
@@ -130,3 +130,17 @@ def test_a_jordan_block_draws_a_warning():
 def test_refusals(action, message):
     with pytest.raises(ka.KoopalgError, match=message):
         action(ka.dmd(ka.SnapshotData.from_trajectory([1, 2, 4, 8])))
+
+
+@pytest.mark.parametrize("length", [2, 3, 10])
+def test_amplitudes_do_not_depend_on_the_length_of_another_trajectory(length):
+    data = ka.SnapshotData.from_trajectories([[1, 0.5, 9], 0.5 ** np.arange(length)], [0, 1])
+    modes = ka.dmd(data)
+    assert_close(modes.amplitudes() * modes.modes[0], [[1], [1]])
+
+
+def test_a_trajectory_without_weight_changes_neither_the_sparse_modes_nor_the_error(rng):
+    good = [1, 0.1] * np.array([0.9, 0.5]) ** np.arange(40)[:, None]
+    modes = ka.dmd(ka.SnapshotData.from_trajectories([5 * rng.normal(size=(30, 2)), good], [0, 1]))
+    assert_close(modes.sparse(1.0).eigenvalues, [0.9])
+    assert modes.reconstruction_error() < 1e-13

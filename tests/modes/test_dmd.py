@@ -104,7 +104,7 @@ def test_a_residual_that_is_zero_by_construction_verifies_nothing(rng):
         rng.standard_normal((50, 3)),
         [1, 7],
     ):
-        modes = dmd(series)
+        modes = dmd(series, scale=False)
         assert modes.residuals.max() < 1e-12
         assert "zero by construction" in repr(modes)
         with pytest.warns(ka.KoopalgWarning, match="zero by construction"):
@@ -185,3 +185,10 @@ def test_the_published_channel_data(records):
 def test_refusals(action, message):
     with pytest.raises(ka.KoopalgError, match=message):
         action()
+
+
+def test_scaling_warns_when_states_near_zero_decide_the_answer():
+    wave = ka.SnapshotData.from_trajectory(np.outer(np.cos(np.pi * np.arange(201) / 10), [1, 2]))
+    with pytest.warns(ka.KoopalgWarning, match="scale=False"):
+        ka.dmd(wave)
+    assert_close(ka.dmd(wave, scale=False).eigenvalues, [np.cos(np.pi / 10)])

@@ -73,6 +73,12 @@ def test_small_z_gives_the_right_answer_or_is_refused():
     assert_close(ka.laplace_projection(A, [2], 1e-3, 2000).coefficients, [2])
 
 
+def test_an_average_that_a_larger_eigenvalue_swamps_says_so():
+    A = operator(np.diag([0.9, 0.5]))
+    with pytest.warns(ka.KoopalgWarning, match="does not converge"):
+        ka.laplace_projection(A, ka.Observable(A.domain, [1, 1]), 0.5, 200)
+
+
 def test_deflation_says_when_round_off_takes_over():
     with pytest.warns(ka.KoopalgWarning, match="round-off"):
         ka.laplace_average(1 + 0.5 ** np.arange(45), 0.5, deflate=1)

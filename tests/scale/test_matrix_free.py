@@ -93,3 +93,14 @@ def test_an_iteration_that_does_not_converge_says_so(monkeypatch):
     with pytest.raises(ka.ConvergenceError, match="GMRES did not converge"):
         K.resolvent(0.5) @ np.sin
     assert_same_points(K.spectrum(400).eigenvalues ** 400, np.ones(400), 1e-9)
+
+
+@pytest.mark.parametrize(("wells", "count"), [(3, 3), (6, 6), (12, 12), (4, 8)])
+def test_a_repeated_eigenvalue_comes_with_all_its_copies(rng, wells, count):
+    x = rng.uniform(0, wells, 6000)
+    y = np.floor(x) + 0.5 + 0.8 * (x % 1 - 0.5) + 0.1 * rng.uniform(-1, 1, len(x))
+    K = ka.GalerkinOperator(ka.Indicators(np.linspace(0, wells, 601)), ka.SnapshotData(x, y))
+    spectrum, exact = K.spectrum(count), np.linalg.eigvals(K.to_dense())
+    assert_close(np.sort(np.abs(spectrum.eigenvalues)), np.sort(np.abs(exact))[-count:], 1e-8)
+    invariant = np.array([g.coordinates for g in spectrum.verified(1e-8).eigenfunctions])
+    assert np.linalg.matrix_rank(invariant, 1e-4) == wells

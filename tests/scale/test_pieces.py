@@ -66,7 +66,7 @@ def test_a_long_stream_takes_no_memory_and_may_reuse_its_buffer():
     with allocates_less_than(8):
         K = ka.GalerkinOperator.from_stream(ka.Delays(5), pieces(), tolerance=1e-8)
     assert_close(K.predict(steps=2), np.cos(0.3 * np.array([3_000_000, 3_000_001])), 1e-8)
-    assert_close(ka.UnitaryApproximation(K).spectral_measure(lambda x: x).mass, 0.5, 1e-5)
+    assert_close(ka.UnitaryApproximation(K).spectral_measure(ka.Coordinates()).mass, 0.5, 1e-5)
 
 
 def test_without_the_data_only_the_span_can_be_projected(rng):
@@ -75,8 +75,12 @@ def test_without_the_data_only_the_span_can_be_projected(rng):
         ka.GalerkinOperator.from_stream(ka.Monomials(3), [x], rank=3),
         fit(ka.Monomials(3), x, rank=3),
     )
-    assert_close(*(A.forecast(lambda s: s**3 - s, 2).bounds for A in (K, whole)), 1e-9)
+    with pytest.warns(ka.KoopalgWarning, match="taken to be so everywhere"):
+        forecast = K.forecast(lambda s: s**3 - s, 2, operator_norm=9)
+    assert forecast.estimated
+    assert_close(forecast.bounds, whole.forecast(lambda s: s**3 - s, 2, 9).bounds, 1e-9)
     for action in (
+        lambda: K.space.project(lambda s: s == x[:-1].max()),
         lambda: K.space.project(np.sin),
         lambda: K.space.project(x[1:]),
         lambda: K.space.quadrature,

@@ -129,9 +129,31 @@ def test_integrals_agree_with_adaptive_quadrature(measure, weight, bounds):
 
 def test_other_integrands_go_to_sympy():
     assert UNIT.integrate(sqrt(x) + 1 / (1 + x)) == Rational(2, 3) + sympy.log(2)
-    assert (
-        Measure({x: (0, 1), y: (0, 2)}).integrate(sympy.Piecewise((y, x < 0.5), (0, True))) == 1.0
+    assert Measure({x: (0, 1), y: (0, 2)}).integrate(sympy.Piecewise((y, x < 0.5), (0, True))) == 1
+    assert UNIT.integrate(sin(x) / x) == sympy.Si(1)
+    with pytest.raises(ka.KoopalgError, match="cannot integrate"):
+        UNIT.integrate(sympy.Piecewise((1, sin(9 * x) > 0), (0, True)))
+
+
+@pytest.mark.parametrize(
+    "f", [x**8 * exp(-0.05 * x), x * cos(0.1 * x) * cos(0.2 * x) * cos(0.3 * x)]
+)
+def test_floats_do_not_cancel_in_closed_forms(f):
+    assert_close(complex(UNIT.integrate(f)), quad(sympy.lambdify(x, f), 0, 1)[0])
+
+
+def test_floats_in_a_map_or_its_parameters_are_fractions():
+    assert System(0.9 * x, UNIT).galerkin([x, x**2]).eigenvalues == (
+        Rational(9, 10),
+        Rational(81, 100),
     )
+    K = System(a * x, UNIT).galerkin([x**6, cos(x)]).numerical({a: 0.01})
+    assert_close(K.A[0, 1], quad(lambda t: t**6 * np.cos(t / 100), 0, 1)[0])
+
+
+def test_a_symbol_with_other_assumptions_is_not_taken_for_a_parameter():
+    with pytest.raises(ka.KoopalgError, match="two symbols called x"):
+        System(sympy.Symbol("x", real=True) / 2, UNIT).residual(1, x)
 
 
 @pytest.mark.parametrize("order", [1, 2, 5, 10, 17])

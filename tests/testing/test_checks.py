@@ -58,6 +58,7 @@ def test_wrong_operators(space, parts, law):
     ("function", "law"),
     [
         (lambda x: x - x.mean(axis=0), "only on its own state"),
+        (lambda x: np.c_[1e10 * x[:, 0], x[:, 1] - x[:, 1].mean()], "only on its own state"),
         (lambda x: x + np.random.default_rng().random(), "it repeats"),
         (lambda x: x.T, r"maps (M, d) states"),
         (lambda x: np.log(x - 0.5), "finite value"),
@@ -112,6 +113,9 @@ def test_wrong_residues(change, laws):
 def test_wrong_reproducing_kernels():
     sigmoid = ka.ReproducingKernel(lambda x, y: np.tanh(x @ y.T - 1))
     assert "semidefinite" in broken(testing.check_kernel, sigmoid)
+    assert "semidefinite" in broken(
+        testing.check_kernel, lambda x, y: np.exp(-(np.linalg.norm(x[:, None] - y, axis=2) ** 3))
+    )
     assert "Hermitian" in broken(
         testing.check_kernel, ka.ReproducingKernel(lambda x, y: x[:, :1] + 0 * y[:, 0])
     )
