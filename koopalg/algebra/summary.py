@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arrays import as_samples, require_finite
-from koopalg._support.stored import StoredArray, with_axis
+from koopalg._support.stored import with_axis
 from koopalg._support.values import Array
 from koopalg.algebra.orthogonal_sampling import OrthogonalSampling
 from koopalg.algebra.sampling import Sampling
@@ -233,10 +233,6 @@ def _witnesses(kept: Array, like: Windows) -> Windows:
 
 def _overlapped(pieces: Iterable[ArrayLike], length: int) -> Iterator[Windows]:
     """The windows that each new stretch of the stream completes."""
-    if not isinstance(pieces, Iterable) or isinstance(pieces, np.ndarray) or StoredArray.of(pieces):
-        raise KoopalgTypeError(
-            "pieces must be an iterator or a list of arrays, each a run of states."
-        )
     held, seen, shape = None, 0, None
     for number, piece in enumerate(pieces):
         if isinstance(piece, SnapshotData):

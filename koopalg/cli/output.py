@@ -57,7 +57,11 @@ def write_outputs(
         figure = _figure()
         draw(figure.subplots())
         with replacing(options.plot) as file:
-            figure.savefig(file, format=_format(options.plot), dpi=150)
+            try:
+                figure.savefig(file, format=_format(options.plot), dpi=150)
+            except RuntimeError as error:
+                cause = str(error).partition("\n")[0]
+                raise FileError(f"Cannot write {options.plot}: {cause}") from error
     return [f"Wrote {path}." for path in (options.csv, options.plot) if path is not None]
 
 

@@ -127,6 +127,8 @@ def _description(record: Record, options: argparse.Namespace) -> list[str]:
         f"Read {counted(record.samples, 'sample')} of {series.what} from {options.file}, in "
         f"{counted(len(record.segments), 'segment')}, with dt = {step}."
     ]
+    if record.incomplete:
+        lines.append(f"Left out {counted(record.incomplete, 'row')} with missing values.")
     order = ", newest first" if record.backwards else ""
     if series.guessed and not (
         options.dt and options.columns and len(record.segments) == 1 and not order

@@ -16,15 +16,19 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _IN_FIGURES = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/]\d\d|\d\d?/\d{4}|\d{8}T\d{4,6}"
 _IN_WORDS = rf"(\d{{1,4}}[-/. ]*)?{_MONTH}[-/ ]*\d{{1,4}}((st|nd|rd|th)?,? \d{{4}}|-\d\d)?"
-_ZONE = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)"
+_ZONE = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)|(?-i: [A-Z]{2,3}[TZ])"
+_OTHER_TIMES = rf"\d{{4}}[- ]?Q[1-4]|Q[1-4][- ]?\d{{4}}|\d+ days?,? {_CLOCK}"
 _DATE = re.compile(
-    rf"([a-z]{{3,9}},? )?({_IN_FIGURES}|{_IN_WORDS})(,?[ T_]+({_CLOCK}|\d\d))?({_ZONE})?|{_CLOCK}",
+    rf"([a-z]{{3,9}},? )?({_IN_FIGURES}|{_IN_WORDS})(,?[ T_]+({_CLOCK}|\d\d))?({_ZONE})?"
+    rf"|{_CLOCK}|{_OTHER_TIMES}",
     re.IGNORECASE,
 )
 _GROUPED = {
     ".": re.compile(r"[-+]?([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?(e[-+]?\d+)?|[-+]?inf(inity)?"),
     ",": re.compile(r"[-+]?([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?(e[-+]?\d+)?|[-+]?inf(inity)?"),
 }
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_HUNDREDS = re.compile(r"-?[1-8]\d\d|-?9[0-8]\d")
 _SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'", "d": "e"})
 _COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)? ?[-+] ?[\d.]+(e[-+]?\d+)?[ij]\)?")
 
@@ -70,6 +74,14 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         if len(fitting := [mark for mark in ".," if as_number(cell, mark) is not None]) == 1:
             proved.update(fitting)
     return proved
+
+
+def dotted_thousands(cells: Sequence[str]) -> str | None:
+    """A cell like 1.148, if all with a point are so and others are like 864."""
+    dotted = [cell for cell in cells if "." in cell]
+    if dotted and all(map(_THOUSANDS.fullmatch, dotted)) and any(map(_HUNDREDS.fullmatch, cells)):
+        return dotted[0]
+    return None
 
 
 def plain_numbers(cells: Sequence[str]) -> Array | None:

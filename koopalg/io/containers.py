@@ -181,8 +181,8 @@ def _datasets(path: Path, file: Any, limit: int) -> dict[str, Variable]:
         values = np.asarray(dataset[()])
         if values.dtype.names:
             values = values["real"] + 1j * values["imag"]
-        if "_FillValue" in dataset.attrs:
-            values = np.where(values == dataset.attrs["_FillValue"], np.nan, values)
+        for marker in {"_FillValue", "missing_value"} & set(dataset.attrs):
+            values = np.where(np.isin(values, dataset.attrs[marker]), np.nan, values)
         if "scale_factor" in dataset.attrs or "add_offset" in dataset.attrs:
             values = values * dataset.attrs.get("scale_factor", 1) + dataset.attrs.get(
                 "add_offset", 0

@@ -12,6 +12,17 @@ from koopalg._support.values import Array
 from koopalg.data.time_axis import TimeAxis, as_seconds
 from koopalg.errors import FileError
 
+COMPACT_DATE = re.compile(
+    r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])(?:(0[1-9]|[12]\d|3[01])"
+    r"(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?)?"
+)
+"""Digits from the year down to the month, day, hour, minute or second."""
+
+_QUARTER = re.compile(r"(?=.*(\d{4}))(?=.*Q([1-4])).{6,7}", re.IGNORECASE)
+_BARE_HOUR = re.compile(r"[-/.\d]{8,10}[ T]\d\d?")
+_DURATION = re.compile(r"\d+ days?,? ")
+_NAMED_ZONE = re.compile(r" [A-Z]{2,3}[TZ]$")
+_SUMMER_ZONE = re.compile(r" ([A-Z]{1,2}DT|[CEMW]ES[TZ]|BST)$")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d\d|\d{4})\b")
 _CLOCK_ALONE = re.compile(r"\d{1,2}:\d\d")
 _END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00)")
@@ -21,8 +32,11 @@ _DAY = 86_400.0
 def seconds_of_dates(cells: Sequence[str], day_first: bool | None, place: str) -> Array:
     """Seconds from the first date. An empty cell gives NaN."""
     pandas = require("pandas", "io", "Reading dates")
-    texts = [re.sub(r"(?<=:\d\d),", ".", cell) for cell in cells]
-    if _CLOCK_ALONE.match(example := next(filter(None, texts), "")):
+    texts = list(map(_standard, cells))
+    if _DURATION.match(example := next(filter(None, texts), "")):
+        durations = pandas.to_timedelta(texts, errors="coerce")
+        return as_seconds(durations.to_numpy())
+    if _CLOCK_ALONE.match(example):
         seconds = _parsed(pandas, [t and f"2000-01-01 {t}" for t in texts], False, place)
         midnights = np.cumsum(np.diff(seconds, prepend=0) < -_DAY / 2)
         return np.asarray(seconds + _DAY * midnights)
@@ -49,6 +63,18 @@ def seconds_of_dates(cells: Sequence[str], day_first: bool | None, place: str) -
             )
         return even[0]
     return readings[0]
+
+
+def _standard(cell: str) -> str:
+    """A spelling that pandas reads as it is meant."""
+    if compact := COMPACT_DATE.fullmatch(cell):
+        year, month, day, hour, minute, second = compact.groups("00")
+        return f"{year}-{month}-{max(day, '01')} {hour}:{minute}:{second}"
+    if quarter := _QUARTER.fullmatch(cell):
+        return f"{quarter[1]}-{3 * int(quarter[2]) - 2:02}-01"
+    # Only differences of times matter, so a zone's name need only tell summer from winter.
+    cell = _NAMED_ZONE.sub(" +0000", _SUMMER_ZONE.sub(" +0100", cell))
+    return f"{cell}:00" if _BARE_HOUR.fullmatch(cell) else re.sub(r"(?<=:\d\d),", ".", cell)
 
 
 def seconds_of_fields(columns: Sequence[Array], place: str) -> Array:

@@ -19,11 +19,14 @@ from koopalg.errors import FileError
 from koopalg.io import containers
 from koopalg.io.cells import as_number, kind_of
 from koopalg.io.options import MAX_BYTES, Options, indices
-from koopalg.io.series import Series, from_table, from_variables
+from koopalg.io.series import Series, from_table
 from koopalg.io.table import Row, Table
 from koopalg.io.text import text_rows
+from koopalg.io.variables import from_variables
 
-_SENTINEL = re.compile(r"-?9{2,}(\.9+)?|-32768|-?32767|65535|-?1e\+(20|3[0-8])|9\.96921e\+36")
+_SENTINEL = re.compile(
+    r"-?9{2,}(\.9+)?|-(6{3,}|7{3,}|8{3,})|-32768|-?32767|65535|-?1e\+(20|3[0-8])|9\.96921e\+36"
+)
 _MEMORY_PER_BYTE = 20
 
 
@@ -102,6 +105,7 @@ class Record:
     dt: float
     in_seconds: bool
     backwards: bool
+    incomplete: int
 
     @classmethod
     def read(cls, path: Path, options: Options) -> "Record":
@@ -115,7 +119,7 @@ class Record:
         if len(values) < 2:
             raise FileError(f"{path} gives 1 sample, and a trajectory needs more.")
         values = values[:, 0] if values.shape[1:] == (1,) else values
-        present = _present(path, values, options)
+        present = _present(path, values, series, options)
         breaks, step, backwards = np.zeros(len(values) - 1, bool), series.step, False
         if series.times is not None:
             remedy = "Resample it, or take the rows as even with --time none."
@@ -126,9 +130,8 @@ class Record:
         segments = [values[run] for run in runs(breaks, present)]
         if max(map(len, segments), default=0) < 2:
             raise FileError(f"{path} has no two samples in a row of {series.what} without a gap.")
-        return cls(
-            series, segments, options.dt or step or 1.0, series.dated and not options.dt, backwards
-        )
+        dt, in_seconds = options.dt or step or 1.0, series.dated and not options.dt
+        return cls(series, segments, dt, in_seconds, backwards, int(np.sum(~present)))
 
     @property
     def samples(self) -> int:
@@ -175,7 +178,7 @@ def _sheet(path: Path, sheets: dict[str, list[Row]], name: str | None) -> list[R
     return sheets[str(name)]
 
 
-def _present(path: Path, values: Array, options: Options) -> Array:
+def _present(path: Path, values: Array, series: Series, options: Options) -> Array:
     """Which samples have all their values. Other suspicious values draw a warning."""
     columns = values.reshape(len(values), -1)
     absent = np.isnan(columns)
@@ -191,16 +194,30 @@ def _present(path: Path, values: Array, options: Options) -> Array:
         raise FileError(
             f"{path}, sample {np.argmax(infinite) + 1} is infinite. Mend it, or use --missing inf."
         )
+    if len(series.names) > 1 and present.sum() < (~absent.all(axis=1)).sum() / 2:
+        warn(
+            f"{path}: only {present.sum():,} of {len(values):,} rows are complete, and column "
+            f"{series.names[absent.sum(axis=0).argmax()]} lacks the most. Choose others with "
+            "--columns (columns= in Python)."
+        )
     kept = columns.real[present]
     for column in kept.T if kept.shape[1] < 100 else [kept]:
-        for extreme in {column.min(), column.max()} if column.size else ():
-            if _SENTINEL.fullmatch(f"{extreme:g}") and len(
-                rest := column[column != extreme].astype(float)
-            ):
-                gap = np.abs(rest - extreme).min()
-                if gap > np.ptp(rest) / 2 > 0:
-                    warn(
-                        f"{path} holds {extreme:g}, far from its other values. If that marks "
-                        f"missing data, say so with --missing={extreme:g} (missing= in Python)."
-                    )
+        for marker in _sentinels(column):
+            warn(
+                f"{path} holds {marker:g}, far from its other values. If that marks missing data, "
+                f"say so with --missing={marker:g} (missing= in Python)."
+            )
     return np.asarray(present)
+
+
+def _sentinels(values: Array) -> list[float]:
+    """The extreme values that are spelled like markers, and lie far from the rest."""
+    found: list[float] = []
+    while values.size and (
+        markers := {v for v in (values.min(), values.max()) if _SENTINEL.fullmatch(f"{v:g}")}
+    ):
+        found, values = found + sorted(map(float, markers)), values[~np.isin(values, list(markers))]
+    if not values.size:
+        return []
+    low, high = float(values.min()), float(values.max())
+    return [marker for marker in found if max(low - marker, marker - high) > (high - low) / 2 > 0]

@@ -1,30 +1,25 @@
-"""Choosing the samples and their times from a table or from the arrays of a file."""
+"""Choosing the samples and their times from the columns of a table."""
 
-import math
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 import attrs
 import numpy as np
 
 from koopalg._support.feedback import warn
 from koopalg._support.values import Array
-from koopalg.data.time_axis import TimeAxis, as_seconds, names_time
+from koopalg.data.time_axis import TimeAxis, names_time
 from koopalg.errors import FileError
 from koopalg.io.cells import kind_of
-from koopalg.io.containers import Variable
-from koopalg.io.dates import seconds_of_dates, seconds_of_fields
+from koopalg.io.dates import COMPACT_DATE, seconds_of_dates, seconds_of_fields
 from koopalg.io.options import Options, describe, indices
 from koopalg.io.table import Table
 
-_COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _NUMBER_WITH_UNIT = re.compile(r"[-+]?[^\w\s]?[-+]?\d[\d.,]* ?[^\d]{0,8}")
 _FEWEST_TICKS = 20
 _EVEN_SHARE = 0.9
 _CURVED_SHARE = 0.7
 _TICK_DRIFT = 1.0
-_NEGLIGIBLE = 20
 
 
 @attrs.frozen(eq=False)
@@ -60,7 +55,7 @@ def from_table(table: Table, options: Options) -> Series:
     if options.time_axis not in (None, 0) or (len(table.rows) == 1 and options.time_axis is None):
         grid = np.array([table.numbers(j, options.decimal) for j in numeric])
         labels = [table.cells(j) for j, kind in enumerate(table.kinds) if kind == "text"]
-        return _from_grid(grid, labels, options, "")
+        return from_grid(grid, labels, options, "")
     dates = [j for j, kind in enumerate(table.kinds) if kind == "date"]
     named = (j for j in numeric if any(names_time(header[j]) for header in table.headers))
     dates = dates or [j for j in named if _is_compact_date(table.cells(j))]
@@ -79,19 +74,34 @@ def from_table(table: Table, options: Options) -> Series:
         return table.numbers(place, options.decimal)
 
     series = _choose(column, stamps, numeric, len(table.kinds), table.headers, options)
-    for j, kind in enumerate([] if options.columns else table.kinds):
-        if kind == "text" and _NUMBER_WITH_UNIT.fullmatch(cell := table.rows[0].cells[j]):
-            warn(f"{table.path}, column {j + 1} was left out: {cell!r} is not a plain number.")
-    if series.times is None and table.blank_line is not None:
+    _warn_of_omissions(table, series, options)
+    return series
+
+
+def _warn_of_omissions(table: Table, series: Series, options: Options) -> None:
+    untimed = series.times is None and not options.ignores_time
+    for j in (j for j, kind in enumerate(table.kinds) if kind == "text"):
+        place, cell = f"{table.path}, column {j + 1}", table.rows[0].cells[j]
+        if untimed and not options.dt and any(names_time(h[j]) for h in table.headers):
+            warn(f"{place}: {cell[:40]!r} is not a known date, so gaps in time are not seen.")
+        elif not options.columns and _NUMBER_WITH_UNIT.fullmatch(cell):
+            warn(f"{place} was left out: {cell!r} is not a plain number.")
+    if untimed and table.blank_line is not None:
         warn(
             f"{table.path}, line {table.blank_line} has only empty cells, and was skipped. If it "
             "is a missing sample, write NaN in it."
         )
-    return series
+    if table.rows[0].cells == ["0"] and not table.headers and not options.rows:
+        rest = np.abs(series.values[1:])
+        if len(rest) >= _FEWEST_TICKS and rest.min() > np.ptp(rest) > 0:
+            warn(
+                f"{table.path} starts with a 0 that is far from its other values. If that is a "
+                "header, skip it with --rows 2- (rows= in Python)."
+            )
 
 
 def _is_compact_date(cells: list[str]) -> bool:
-    return all(map(_COMPACT_DATE.fullmatch, cells))
+    return all(map(COMPACT_DATE.fullmatch, cells)) and len(set(map(len, cells))) == 1
 
 
 def _is_date_and_clock(table: Table, place: int) -> bool:
@@ -99,7 +109,8 @@ def _is_date_and_clock(table: Table, place: int) -> bool:
     return ":" not in date and ":" in clock[:3]
 
 
-def _from_grid(grid: Array, headers: list[list[str]], options: Options, name: str) -> Series:
+def from_grid(grid: Array, headers: list[list[str]], options: Options, name: str) -> Series:
+    """The same, for the columns of an array."""
     places = list(range(grid.shape[1]))
     series = _choose(lambda j: grid[:, j], lambda _: None, places, len(places), headers, options)
     if not name:
@@ -124,9 +135,13 @@ def _choose(
         even = [j for j in named if TimeAxis.of(column(j).real)]
         # Uneven times must be refused, and not taken for data. T may be a temperature.
         clock = (even or [j for j in named if header[j] != "T" and _rises(column(j))])[:1]
-        if not clock and _ticks(column(numeric[0])) and not _ticks(column(numeric[1])):
+        if not clock and ticks(column(numeric[0])) and not ticks(column(numeric[1])):
             clock, guessed = numeric[:1], True
-    if not (chosen := chosen or [j for j in numeric if j not in clock]):
+    if not chosen:
+        chosen = [j for j in numeric if j not in clock]
+        if len(chosen) > 1 and chosen[0] == 0 and clock and _numbers_rows(column(0), header):
+            del chosen[0]
+    if not chosen:
         raise FileError("The table has no column of numbers but its time.")
     values = np.column_stack([column(j) for j in chosen])
     names = tuple(header[j] if header else str(j + 1) for j in chosen)
@@ -141,7 +156,7 @@ def _choose(
     return Series(values, describe(chosen, header), names, times, label, dated, guessed)
 
 
-def _ticks(values: Array) -> bool:
+def ticks(values: Array) -> bool:
     """Whether a column runs in steps so even that it is a clock or a counter."""
     axis = (
         TimeAxis.of(values) if len(values) >= _FEWEST_TICKS and values.dtype.kind != "c" else None
@@ -156,107 +171,14 @@ def _ticks(values: Array) -> bool:
 
 
 def _rises(values: Array) -> bool:
-    return bool(np.all(np.diff(values.real) > 0))
+    steps = np.diff(values.real)
+    return bool(np.all(steps >= 0) and steps.any())
 
 
-def from_variables(path: Path, found: dict[str, Variable], options: Options) -> Series:
-    """The chosen array, or the only plausible one, with a variable for its time if there is one."""
-    timed = len(options.time) == 1 and options.time[0] in found
-    name = options.variable or _only_plausible(path, found, options.time[0] if timed else None)
-    if (name := name.lstrip("/")) not in found or not found[name].shape:
-        raise FileError(f"{path} has no array of numbers called {name!r}. It has {_listed(found)}.")
-    values = found[name].read()
-    if values.dtype.kind in "mM" or not values.size:
-        raise FileError(f"{path}: {name or 'the array'} holds no samples.")
-    values = values.ravel() if _is_vector(values.shape) else values
-    clocks = (
-        [options.time[0]]
-        if timed
-        else []
-        if options.time
-        else [n for n in found if n != name and _is_clock(n, found[n])]
+def _numbers_rows(values: Array, header: list[str]) -> bool:
+    """Whether a first column is the index that pandas and spreadsheets write."""
+    if np.any(values.real % 1):
+        return False
+    return header[:1] in ([""], ["Unnamed: 0"]) or (
+        ticks(values) and np.median(np.abs(np.diff(values))) == 1
     )
-    clocks = [n for n in clocks if timed or math.prod(found[n].shape) in values.shape]
-    times = found[clocks[0]].read().ravel() if clocks else None
-    values = np.moveaxis(values, _time_axis(path, name, values.shape, times, options), 0)
-    if times is not None and len(times) != len(values):
-        raise FileError(
-            f"{path}: {clocks[0]} has {len(times):,} times, for {len(values):,} samples."
-        )
-    if values.ndim > 2 and (
-        options.columns or (options.time and not timed and not options.ignores_time)
-    ):
-        raise FileError(
-            f"{path}: {name} is a field of shape {values.shape[1:]}, and has no columns."
-        )
-    if values.ndim > 2 or (not options.columns and (timed or not options.time)):
-        series = Series(values, name or "the array", (name,) if values.ndim == 1 else ())
-    else:
-        inner = attrs.evolve(options, time=False) if timed or not options.time else options
-        series = _from_grid(values.reshape(len(values), -1), [], inner, name)
-    if times is not None:
-        dated = times.dtype.kind in "mM"
-        return attrs.evolve(
-            series,
-            times=as_seconds(times) if dated else times.real.astype(float),
-            clock=clocks[0],
-            dated=dated,
-        )
-    steps = [
-        v.read().item() for n, v in found.items() if n.lower() == "dt" and math.prod(v.shape) == 1
-    ]
-    return attrs.evolve(
-        series, step=next((s for s in steps if isinstance(s, int | float) and s > 0), None)
-    )
-
-
-def _is_vector(shape: tuple[int, ...]) -> bool:
-    return math.prod(shape) == max(shape, default=0)
-
-
-def _is_clock(name: str, variable: Variable) -> bool:
-    return names_time(name.replace("/", ".").rpartition(".")[2]) and _is_vector(variable.shape)
-
-
-def _only_plausible(path: Path, found: dict[str, Variable], clock: str | None) -> str:
-    arrays = {n: v for n, v in found.items() if math.prod(v.shape) > 1 and n != clock}
-    arrays = {n: v for n, v in arrays.items() if not _is_clock(n, v)} or arrays
-    largest = max((math.prod(v.shape) for v in arrays.values()), default=0)
-    kept = [
-        n
-        for n, v in arrays.items()
-        if math.prod(v.shape) >= min(_NEGLIGIBLE, largest / _NEGLIGIBLE)
-    ]
-    if not kept:
-        raise FileError(f"{path} has no array of numbers. Pickled objects are never loaded.")
-    if len(kept) > 1:
-        raise FileError(
-            f"{path} has {_listed(found)}. Choose one with --variable (variable= in Python)."
-        )
-    return kept[0]
-
-
-def _listed(found: dict[str, Variable]) -> str:
-    entries = [f"{name} ({'x'.join(map(str, v.shape)) or 'a number'})" for name, v in found.items()]
-    return ", ".join(entries[:30]) + (", and more" if len(entries) > 30 else "") or "none"
-
-
-def _time_axis(
-    path: Path, name: str, shape: tuple[int, ...], times: Array | None, options: Options
-) -> int:
-    if len(shape) == 1:
-        return 0
-    if options.time_axis is not None:
-        if options.time_axis >= len(shape):
-            raise FileError(
-                f"{path}: {name} has {len(shape)} axes, so no axis {options.time_axis}."
-            )
-        return options.time_axis
-    if times is not None and len(times) in shape:
-        return shape.index(len(times))
-    if len(shape) == 2 and shape[1] > shape[0]:
-        warn(
-            f"{path}: {name or 'the array'} was read as {shape[0]:,} samples of {shape[1]:,} "
-            "coordinates. Say which axis is time with --time-axis (time_axis= in Python)."
-        )
-    return 0

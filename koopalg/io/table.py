@@ -13,7 +13,14 @@ from koopalg._support.feedback import warn
 from koopalg._support.text import counted
 from koopalg._support.values import Array, lazy
 from koopalg.errors import FileError
-from koopalg.io.cells import Kind, as_number, decimal_marks, kind_of, plain_numbers
+from koopalg.io.cells import (
+    Kind,
+    as_number,
+    decimal_marks,
+    dotted_thousands,
+    kind_of,
+    plain_numbers,
+)
 
 _SAMPLED_ROWS = 100
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.I)
@@ -74,7 +81,8 @@ class Table:
             for r in rows
             if r.number in inside and not (r.comment or r.quoted or any(r.cells))
         )
-        return cls(path, body, kinds, _headers(above, kinds), next(blanks, None))
+        blank = next(blanks, None) or (_stray_blank(rows, inside) if width == 1 else None)
+        return cls(path, body, kinds, _headers(above, kinds), blank)
 
     def cells(self, column: int) -> list[str]:
         """One column as text."""
@@ -84,6 +92,8 @@ class Table:
         """One column as numbers, with NaN for the missing ones."""
         cells = self.cells(column)
         plain = plain_numbers(cells)
+        if not (decimal or self._marks) and (example := dotted_thousands(cells)):
+            raise self._ambiguous(column, "point", example)
         if plain is not None and decimal != "," and (decimal or self._marks != {","}):
             return plain
         mark = decimal or self._decimal_mark(column, cells)
@@ -108,10 +118,21 @@ class Table:
             return marks.pop()
         if (example := next((cell for cell in marked if "," in cell), None)) is None:
             return "."
-        raise FileError(
-            f"{self.path}, column {column + 1}: the comma in {example!r} may mark decimals or "
+        raise self._ambiguous(column, "comma", example)
+
+    def _ambiguous(self, column: int, mark: str, example: str) -> FileError:
+        return FileError(
+            f"{self.path}, column {column + 1}: the {mark} in {example!r} may mark decimals or "
             "thousands. Say which with --decimal , or --decimal . (decimal= in Python)."
         )
+
+
+def _stray_blank(rows: list[Row], inside: range) -> int | None:
+    """In a single column, a spreadsheet saves an empty cell as a blank line."""
+    numbers = np.array([row.number for row in rows if inside.start <= row.number <= inside.stop])
+    steps = np.diff(numbers)
+    stray = numbers[:-1][steps > steps.min(initial=2**62)]
+    return int(stray[0]) + 1 if len(stray) else None
 
 
 def _column_kinds(sample: Sequence[Row]) -> list[Kind]:

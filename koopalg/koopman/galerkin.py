@@ -25,6 +25,7 @@ from koopalg.algebra.operator import as_name
 from koopalg.algebra.space import ObservableLike
 from koopalg.algebra.summary import Summary
 from koopalg.data import SnapshotData
+from koopalg.data.labelled import unlabelled_stream
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman.compressed import Compressed, dictionary_matrix
@@ -133,7 +134,7 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         dictionary: DictionaryLike,
         pieces: Iterable[ArrayLike],
         *,
-        dt: float = 1.0,
+        dt: float | None = None,
         rank: int | None = None,
         tolerance: float | None = None,
         name: str = "K",
@@ -143,14 +144,17 @@ class GalerkinOperator(Operator, HasPseudospectrum):  # type: ignore[override]
         The pieces are read now, once, and may have any lengths. Pairs and delay windows run across
         their joins. A flat piece is a run of scalars, so give a single state as ``state[None]``.
         The data is not kept, so only functions in the dictionary's span can be projected later.
+        The default `dt` is the step of the pieces' time index, if they have one, and is else 1.
         """
         # Checked first, since the stream cannot be read again.
-        as_positive(dt, "dt"), as_tolerance(tolerance), as_name(name)
+        as_positive(1 if dt is None else dt, "dt"), as_tolerance(tolerance), as_name(name)
         limit, functions = (
             None if rank is None else as_count(rank, "rank"),
             as_dictionary(dictionary, "dictionary"),
         )
-        return cls._of(Summary.of_stream(functions, pieces), dt, limit, tolerance, name)
+        steps = [1.0]
+        summary = Summary.of_stream(functions, unlabelled_stream(pieces, steps))
+        return cls._of(summary, dt or steps[0], limit, tolerance, name)
 
     def merge(self, other: "GalerkinOperator", *, consecutive: bool = False) -> Self:
         """The operator of both operators' data, from their factors alone, in O(N³).

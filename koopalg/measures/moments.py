@@ -12,7 +12,7 @@ from koopalg._support.text import short_list
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import StateFunction, as_dictionary
-from koopalg.errors import KoopalgValueError
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures import rules
 from koopalg.measures.angles import as_angle_list, at_angles, even_edges
 from koopalg.measures.autocorrelation import ensemble_moments, series_moments
@@ -82,6 +82,10 @@ class Moments(Value):
             Divide each sum by its number of terms, T − n. The default divides by T, which always
             gives the moments of a positive measure.
         """
+        if isinstance(series, SnapshotData):
+            raise KoopalgTypeError(
+                "series must be an array. For SnapshotData, use Moments.from_data(g, data, order)."
+            )
         return cls(series_moments(series, as_count(order, "order", 0), unbiased))
 
     @classmethod

@@ -39,6 +39,28 @@ def test_gaps_are_not_bridged_and_time_runs_forwards():
         ka.Moments.from_series(series, 1)
 
 
+@pytest.mark.parametrize(
+    ("index", "dt"), [(None, 1), (pd.date_range("2001", periods=10).date, 86400)]
+)
+def test_dropped_rows_are_gaps(index, dt):
+    data = trajectory(pd.Series(VALUES[:, 0], index).where(lambda s: s != 36).dropna())
+    assert ([len(path) for path in data.trajectories], data.dt) == ([3, 6], dt)
+
+
+def test_dates_that_are_still_text_draw_a_warning():
+    with pytest.warns(ka.KoopalgWarning, match="to_datetime"):
+        trajectory(pd.Series(VALUES[:, 0], HOURS.astype(str)))
+
+
+def test_a_stream_takes_its_step_from_the_index_and_refuses_a_gap():
+    series, stream = pd.Series(VALUES[:, 0], HOURS), ka.GalerkinOperator.from_stream
+    K = stream(ka.Delays(2), [series[:1], series[1:1], series[1:6], series[6:]])
+    assert K.dt == 3600
+    assert_close(K.G, ka.GalerkinOperator(ka.Delays(2), trajectory(series)).G)
+    with pytest.raises(ka.KoopalgError, match=r"gap .* piece 1"):
+        stream(ka.Delays(2), [series[:5], series[6:]])
+
+
 def test_xarray_objects_have_their_time_dimension_moved_first():
     array = xr.DataArray(VALUES.T, {"time": HOURS.tz_convert(None)}, ("site", "time"))
     dataset = xr.Dataset({"a": array[0], "b": array[1]})

@@ -81,6 +81,7 @@ def spelled_tables(draw):
     return text.encode(encoding), values, 3600 if dates else 1
 
 
+@pytest.mark.filterwarnings("ignore:.*has only empty cells")
 @given(spelled_tables())
 def test_any_spelling_gives_the_same_numbers(read, table):
     content, values, dt = table
