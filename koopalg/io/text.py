@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = {
 }
 _COMMENT = re.compile(r"\s*(%+|//|#+(?![A-Z/0]+[!?]|N/A))")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(,\d+([eE][-+]?\d+)?)?\s*")
+_TWO_INTEGERS = re.compile(r"\s*[-+]?(\d+|[1-9]\d{0,2}\.\d{3})(,\d+([eE][-+]?\d+)?)?\s*")
 _BROKEN = re.compile(r"\d[^\d]*[,;|\s][^\d]*\d|[,;|]\d|\d[,;|]")
 _SAMPLED_LINES = 60
 _QUOTED_LINES = 20
@@ -84,7 +84,7 @@ def _sense(rows: Sequence[list[str]]) -> tuple[float, ...]:
 
 
 def _two_integers(lines: list[str]) -> int | None:
-    """Where the data starts, if its lines are all like 12,5 or 12, and some have the comma."""
+    """Where the data starts, if its lines are all like 12,5 or 1.200,5 or 12, with some commas."""
     start = next((i for i, line in enumerate(lines[:50]) if _TWO_INTEGERS.fullmatch(line)), None)
     body = lines[start:-3] or lines[start:]
     fitting = start is not None and all(map(_TWO_INTEGERS.fullmatch, body))
@@ -106,7 +106,7 @@ def _is_one_column(path: Path, lines: list[str], start: int, decimal: str | None
     if counter is not None and not counter.breaks.any():
         return False
     raise FileError(
-        f"{path}: {body[0].strip()!r} may be two whole numbers or one with a decimal comma. Say "
+        f"{path}: {body[0].strip()!r} may be two numbers or one with a decimal comma. Say "
         "which with --decimal . or --decimal , (decimal= in Python)."
     )
 
