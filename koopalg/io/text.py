@@ -26,6 +26,7 @@ _COMMENT = re.compile(r"\s*(%+|//|#+(?![A-Z/0]+[!?]|N/A))")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TWO_INTEGERS = re.compile(r"\s*[-+]?(\d+|[1-9]\d{0,2}\.\d{3})(,\d+([eE][-+]?\d+)?)?\s*")
 _BROKEN = re.compile(r"\d[^\d]*[,;|\s][^\d]*\d|[,;|]\d|\d[,;|]")
+_OPENS_DATA = re.compile(r'\s*([-+]?|"[^"]*)\d')
 _SAMPLED_LINES = 60
 _QUOTED_LINES = 20
 
@@ -41,6 +42,8 @@ def text_rows(path: Path, content: bytes, encoding: str | None, decimal: str | N
     delimiter = max(_DELIMITERS, key=lambda d: _sense([_cells(line, d) for line in sample]))
     if (start := _two_integers(plain)) is not None:
         delimiter = " " if _is_one_column(path, plain, start, decimal) else ","
+    elif delimiter == "," and _commas_are_in_numbers(plain, sample):
+        delimiter = " "
     return [
         Row(
             n,
@@ -81,6 +84,19 @@ def _sense(rows: Sequence[list[str]]) -> tuple[float, ...]:
         bool(_BROKEN.search(cell)) for row in typical for cell, kind in row if kind == "text"
     )
     return numeric, -round(broken / len(typical)), round(len(typical) / len(rows), 1), width > 1
+
+
+def _commas_are_in_numbers(lines: list[str], sample: list[str]) -> bool:
+    """Whether spaces cut the rows as well as commas do, and the header above them has no comma."""
+    start = next((i for i, line in enumerate(lines[:50]) if _OPENS_DATA.match(line)), 0)
+    spaced, cut = ([_cells(line, delimiter) for line in sample] for delimiter in " ,")
+    if not start or "," in lines[start - 1] or _sense(spaced)[:3] < _sense(cut)[:3]:
+        return False
+    firsts = [line.partition(",")[0].strip() for line in lines[start : start + 20]]
+    counts = all(map(str.isdigit, firsts)) and len(set(np.diff(np.array(firsts, float)))) == 1
+    named = len(_cells(lines[start], " ")) in (1, len(_cells(lines[start - 1], " ")))
+    listed = any(", " in re.sub(r'"[^"]*"', "", line) for line in lines[start : start + 20])
+    return named and not (counts or listed)
 
 
 def _two_integers(lines: list[str]) -> int | None:

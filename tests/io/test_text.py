@@ -217,3 +217,16 @@ def test_a_missing_file_or_a_folder(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(ka.FileError, match="Cannot read"):
             ka.read_data(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("level\n6,122.5\n-7,667.0\n1,254.25", [6122.5, -7667, 1254.25]),
+        ("level\n377,5\n-396,25\n1.921,5", [377.5, -396.25, 1921.5]),
+        ("level site\n3,5 north\n896,25 north\n-822,5 north", [3.5, 896.25, -822.5]),
+        ("Title\n1,122.5\n2,667.0\n3,254.25", [[1, 122.5], [2, 667], [3, 254.25]]),
+    ],
+)
+def test_the_header_tells_whether_commas_are_inside_numbers(read, text, values):
+    assert paths(read(text)) == [values]

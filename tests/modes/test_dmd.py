@@ -44,6 +44,7 @@ def test_residuals_are_those_of_the_true_matrix_however_small_half_the_snapshots
     assert_close(exact, images / np.linalg.norm(images, axis=0), 1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The fit's errors")
 @given(linear_pairs(), st.booleans(), st.integers(1, 8), st.data())
 def test_it_is_the_published_algorithm_with_weights(pair, scale, rank, data):
     x = pair[1]
