@@ -78,10 +78,14 @@ def cmv_matrix(alphas: Array) -> Any:
     rhos = _complements(alphas[:-1])
     blocks = [[[a.conjugate(), r], [r, -a]] for a, r in zip(alphas, rhos, strict=False)]
     blocks.append([[alphas[-1].conjugate()]])
-    even = scipy.sparse.block_diag([np.array(block) for block in blocks[::2]])
-    odd = scipy.sparse.block_diag([np.array(block) for block in [[[1.0]], *blocks[1::2]]])
-    matrix = (even @ odd).tocsr()
+    matrix = _block_diagonal(blocks[::2]) @ _block_diagonal([[[1.0]], *blocks[1::2]])
     return matrix if alphas.imag.any() else matrix.real
+
+
+def _block_diagonal(blocks: list[Any]) -> Any:
+    # One sparse block fixes the type of the result, which otherwise depends on SciPy's version.
+    first, *rest = (np.array(block) for block in blocks)
+    return scipy.sparse.block_diag([scipy.sparse.coo_array(first), *rest], format="csr")
 
 
 def christoffel_sum(alphas: Array, points: Array) -> Array:
