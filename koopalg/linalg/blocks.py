@@ -29,8 +29,8 @@ def task_rows(columns: int) -> int:
 
 
 def panel_columns(columns: int) -> int:
-    """The width of the panels in LAPACK's blocked QR."""
-    return 96 if columns > 300 else 32
+    """The width of the panels in LAPACK's blocked QR. Powers of two measure fastest."""
+    return 32 if columns <= 300 else 64 if columns <= 900 else 128
 
 
 def slices(count: int, size: int) -> Iterator[slice]:
