@@ -143,6 +143,10 @@ class Series(Density):
         """The real part of F on the circle, over 2π."""
         return self._boundary_values(angles)
 
+    def envelope(self, angles: Array) -> Array:
+        """Where the series is small, its terms are not."""
+        return np.asarray(super().envelope(angles) + np.abs(self.coefficients).max() / TURN)
+
     def first_edges(self) -> Array:
         """Equal panels that resolve the highest mode."""
         return even_edges(TURN * len(self.coefficients) / RESOLVED_PHASE)

@@ -13,7 +13,6 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures.angles import (
-    TURN,
     AngleFunction,
     as_angle_list,
     at_angles,
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 _SAME_MASS = 1e-8
 _SAME_ANGLE = 1e-13
 _ROUNDOFF = 1e-13
-_PROBES = np.linspace(-3.1, 3.13, 100)
+_PROBE_EDGES = np.linspace(-3.1, 3.13, 100)
 _DEEPEST = 100.0
 _NO_ATOMS = Atoms(np.empty(0), np.empty(0))
 
@@ -101,6 +100,9 @@ class SpectralMeasure(Value):
     def integrate(self, phi: AngleFunction, breakpoints: ArrayLike = ()) -> complex:
         """∫ φ dξ. It is a float if φ is real.
 
+        A smoothed density or a series has round-off all round the circle, on the scale of the whole
+        measure. So has its integral over an arc, however little mass lies there.
+
         Parameters
         ----------
         phi
@@ -118,7 +120,7 @@ class SpectralMeasure(Value):
                 lambda t: call_on_vector(phi, t, "the function") * density.values(t),
                 circle_edges(density.edges, even_edges(FIRST_PANELS), cuts),
                 "phi times the density",
-                self._rough_size(phi),
+                self._rough_size(phi, cuts),
             ).integral
         return total
 
@@ -228,12 +230,14 @@ class SpectralMeasure(Value):
         weights = (self._atoms or _NO_ATOMS).weights
         return _ROUNDOFF * (float(np.abs(weights).sum()) + self._rough_size(np.ones_like))
 
-    def _rough_size(self, phi: AngleFunction) -> float:
+    def _rough_size(self, phi: AngleFunction, *cuts: Array) -> float:
         """About ∫|φρ|, before any terms of ρ cancel."""
         if self._density is None:
             return 0.0
-        factors = np.abs(call_on_vector(phi, _PROBES, "the function"))
-        return TURN * float(np.mean(factors * self._density.envelope(_PROBES)))
+        edges = circle_edges(_PROBE_EDGES, *cuts)
+        probes = (edges[:-1] + edges[1:]) / 2
+        factors = np.abs(call_on_vector(phi, probes, "the function"))
+        return float(np.diff(edges) @ (factors * self._density.envelope(probes)))
 
     @classmethod
     def _from_parts(cls, atoms: Atoms | None, density: Density | None) -> Self:

@@ -50,6 +50,11 @@ class Smoothed(Density):
         """The real part of F on the circle, over 2π."""
         return self._boundary_values(angles)
 
+    def envelope(self, angles: Array) -> Array:
+        """Far from the mass the poles' terms cancel, and leave round-off all round the circle."""
+        size = np.abs(self.part.weights).sum() if isinstance(self.part, Atoms) else abs(self._mass)
+        return np.asarray(super().envelope(angles) + size / TURN)
+
     def moments(self, order: int) -> Array:
         """The convolution theorem."""
         return _series(self.part, self.kernel, order).coefficients

@@ -55,6 +55,22 @@ def test_a_smoothed_measure_integrates_its_own_density(xi, wide, narrowing, angl
     assert_close(smoothed.cdf([-np.pi, np.pi]), [0, xi.mass], 1e-9)
 
 
+@pytest.mark.parametrize("arc", [(-3, 0), (-1.001, -1)])
+@pytest.mark.parametrize(
+    "kernel",
+    [ka.RationalKernel(3, 1e-4), ka.RationalKernel(6, 5e-4), ka.Filter.bump().kernel(2000)],
+    ids=repr,
+)
+def test_an_arc_far_from_the_mass_is_integrated_to_the_measures_round_off(kernel, arc):
+    start, stop = arc
+    k = np.arange(1, 400_001)
+    moments = kernel.multipliers(k[-1])[1:] * np.exp(0.1j * k)
+    waves = (np.exp(-1j * k * start) - np.exp(-1j * k * stop)) / (1j * k)
+    exact = (stop - start + 2 * (moments @ waves).real) / (2 * np.pi)
+    smoothed = ka.AtomicMeasure([0.1], [1]).smooth(kernel)
+    assert abs(smoothed.integrate(lambda t: (start < t) & (t < stop), arc) - exact) < 1e-12
+
+
 def test_a_narrow_kernel_resolves_a_jump():
     smoothed = ka.DensityMeasure(lambda t: t > 1, 1).smooth(ka.RationalKernel(1, 1e-4))
     assert_close(smoothed.density([1, 1 + 1e-4]), [0.5, 0.75], 1e-4)
