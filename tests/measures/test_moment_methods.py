@@ -143,7 +143,8 @@ def test_christoffel_darboux_has_its_definition_and_scales_with_the_observable(m
 @few
 @given(known.mixed)
 def test_christoffel_darboux_separates_density_from_atoms_at_first_order(exact):
-    orders, theta = [400, 800, 1600], known.away_from(exact.atoms[0], 0.3)
+    # The error oscillates N times round the circle, and a coarser grid misses its maximum.
+    orders, theta = [400, 800, 1600], known.away_from(exact.atoms[0], 0.3, 8191)
     estimates = [ka.Moments(exact.moments(order)) for order in orders]
     errors = [c.christoffel_darboux().density(theta) - exact.density(theta) for c in estimates]
     assert abs(convergence_order(orders, np.abs(errors).max(axis=1)) - 1) < 0.15
