@@ -91,6 +91,7 @@ for angle in (0.9, 0.6, 0.1):
     right.loglog(
         orders, errors_at(angle, ka.Moments.christoffel_darboux), ":", color=line.get_color()
     )
+right.loglog(orders, 1 / orders, "k--", label="1 / N")
 right.set(xlabel="moments N", ylabel="error", title="hat (solid), Christoffel–Darboux (dotted)")
 right.legend()
 plt.show()
@@ -108,7 +109,9 @@ for nu in (hat, ka.Filter.cosine(), ka.Filter.vandeven(), ka.Filter.bump()):
     worst = errors_at(np.linspace(0, 0.3, 50), lambda c, nu=nu: c.filtered(nu))
     measured[nu.name] = convergence_order(orders[3:], worst[3:])
     print(f"The {nu.name} filter has order {nu.order}, and shows {measured[nu.name]:.1f}")
-right.set(xlabel="moments N", ylabel="error at θ = 0.6")
+for p in (1, 2, 4):
+    right.loglog(orders, (16 / orders) ** p, "k--", linewidth=0.8)
+right.set(xlabel="moments N", ylabel="error at θ = 0.6", title="dashed: orders 1, 2 and 4")
 plt.show()
 
 # %% [markdown]
