@@ -55,8 +55,15 @@ def pointwise_errors(exact, nu, orders):
 def test_pointwise_errors_fall_at_the_filters_order_and_atoms_do_not_slow_them(exact, atoms, nu):
     orders = [200, 400, 800]
     assert abs(convergence_order(orders, pointwise_errors(exact, nu, orders)) - nu.order) < 0.15
-    only_atoms = known.Known(([0], [0]), 0, (atoms.angles[:3], atoms.weights[:3]))
-    assert convergence_order(orders, pointwise_errors(only_atoms, nu, orders)) > nu.order - 0.25
+
+    def lobes(chosen):
+        only_atoms = known.Known(([0], [0]), 0, (atoms.angles[chosen], atoms.weights[chosen]))
+        return pointwise_errors(only_atoms, nu, orders)
+
+    # Two atoms' side lobes interfere differently at each N, so only their envelope has a slope.
+    envelope = sum(lobes([j]) for j in range(len(atoms.angles[:3])))
+    assert convergence_order(orders, envelope) > nu.order - 0.25
+    assert np.all(lobes(slice(3)) <= envelope + 1e-12)
 
 
 @given(known.mixed)

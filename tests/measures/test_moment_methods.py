@@ -143,11 +143,21 @@ def test_christoffel_darboux_has_its_definition_and_scales_with_the_observable(m
 @few
 @given(known.mixed)
 def test_christoffel_darboux_separates_density_from_atoms_at_first_order(exact):
-    # The error oscillates N times round the circle, and a coarser grid misses its maximum.
-    orders, theta = [400, 800, 1600], known.away_from(exact.atoms[0], 0.3, 8191)
+    """Szegő: K_N = (N + 1 + h)/w + O(1/N), where h is log w with its k-th term times |k|.
+
+    A nearly flat density has h near 0 and shows no slope of 1, so the term itself is compared.
+    """
+    theta = np.linspace(-np.pi, np.pi, 2048, endpoint=False)
+    w = 2 * np.pi * exact.density(theta) + exact.moments(0)[0].real
+    h = np.fft.irfft(np.arange(1025) * np.fft.rfft(np.log(w)))
+    away = np.isin(theta, known.away_from(exact.atoms[0], 0.3, len(theta)))
+    theta, w, h = theta[away], w[away], h[away]
+    side_lobes = (np.sin(np.subtract.outer(theta, exact.atoms[0]) / 2) ** -2).sum(axis=1)
+    orders = [400, 800, 1600]
     estimates = [ka.Moments(exact.moments(order)) for order in orders]
-    errors = [c.christoffel_darboux().density(theta) - exact.density(theta) for c in estimates]
-    assert abs(convergence_order(orders, np.abs(errors).max(axis=1)) - 1) < 0.15
+    for n, c in zip(np.add(orders, 1), estimates, strict=True):
+        error = 2 * np.pi * (c.christoffel_darboux().density(theta) - exact.density(theta))
+        assert np.all(np.abs(error + w * h / n) < 2 * w * (h**2 + side_lobes) / n**2)
     excess = np.array([c.atom_mass(exact.atoms[0]) - exact.atoms[1] for c in estimates])
     assert excess.min() > 0
     assert abs(convergence_order(orders, excess.max(axis=1)) - 1) < 0.15
