@@ -53,8 +53,12 @@ mixed = st.builds(Known, _PAIRS, _RADII, _PAIRS)
 any_kind = smooth | mixed
 
 
+def is_away(theta, atoms, distance):
+    gaps = np.abs(np.angle(np.exp(1j * np.subtract.outer(theta, atoms))))
+    return gaps.min(axis=1, initial=np.inf) > distance
+
+
 def away_from(atoms, distance, count=400):
     """Angles all round the circle that keep their distance from some atoms."""
     theta = np.linspace(-np.pi, np.pi, count, endpoint=False)
-    gaps = np.abs(np.angle(np.exp(1j * np.subtract.outer(theta, atoms))))
-    return theta[gaps.min(axis=1, initial=np.inf) > distance]
+    return theta[is_away(theta, atoms, distance)]

@@ -150,7 +150,7 @@ def test_christoffel_darboux_separates_density_from_atoms_at_first_order(exact):
     theta = np.linspace(-np.pi, np.pi, 2048, endpoint=False)
     w = 2 * np.pi * exact.density(theta) + exact.moments(0)[0].real
     h = np.fft.irfft(np.arange(1025) * np.fft.rfft(np.log(w)))
-    away = np.isin(theta, known.away_from(exact.atoms[0], 0.3, len(theta)))
+    away = known.is_away(theta, exact.atoms[0], 0.3)
     theta, w, h = theta[away], w[away], h[away]
     side_lobes = (np.sin(np.subtract.outer(theta, exact.atoms[0]) / 2) ** -2).sum(axis=1)
     orders = [400, 800, 1600]
