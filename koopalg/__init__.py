@@ -69,14 +69,12 @@ if TYPE_CHECKING:
     )
     from koopalg.modes import (
         DynamicModes,
-        FittedMode,
-        FittedModes,
         ModalSchurForm,
         dmd,
         laplace_average,
         laplace_projection,
-        optimized_dmd,
     )
+    from koopalg.oscillations import FittedMode, FittedModes, optimized_dmd
     from koopalg.plotting import plot
     from koopalg.results import (
         Eigenpair,
@@ -174,6 +172,7 @@ _LAYERS = (
     "results",
     "koopman",
     "modes",
+    "oscillations",
     "plotting",
     "storage",
     "io",

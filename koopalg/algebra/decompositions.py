@@ -13,7 +13,8 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.expressions import Expression, dense, finite
 from koopalg.algebra.space import Observable, ObservableSpace, geometry_of
 from koopalg.errors import ConvergenceError
-from koopalg.linalg import basis, krylov
+from koopalg.linalg import krylov
+from koopalg.linalg.factor import basis
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)

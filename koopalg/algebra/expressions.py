@@ -18,7 +18,7 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.krylov import LARGEST_DENSE, shifted_solve
 from koopalg.linalg.products import multiply, multiply_adjoint
-from koopalg.linalg.shifted_solver import shifted_solver
+from koopalg.linalg.spectral.shifted_solver import shifted_solver
 from koopalg.sources.geometry import Geometry
 
 Action: TypeAlias = "LinearOperator[Any]"

@@ -20,8 +20,8 @@ from koopalg.algebra.expressions import (
     matrix_action,
 )
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg import matrix_functions
-from koopalg.linalg.unitary import polar_factor
+from koopalg.linalg.spectral import matrix_functions
+from koopalg.linalg.spectral.unitary import polar_factor
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -19,7 +19,7 @@ from koopalg.dictionaries.dictionary import (
     evaluate,
 )
 from koopalg.errors import KoopalgTypeError, KoopalgValueError, SpaceMismatchError
-from koopalg.linalg.basis import scaled_singular_values
+from koopalg.linalg.factor.basis import scaled_singular_values
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.sources.combination import Combination
 from koopalg.sources.derived import Subspace, resolved_projections

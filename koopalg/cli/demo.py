@@ -9,7 +9,7 @@ from koopalg._support.text import format_complex, table
 from koopalg.data import SnapshotData
 from koopalg.dictionaries import Delays, RadialBasis
 from koopalg.koopman import Approximation, GalerkinOperator
-from koopalg.modes import optimized_dmd
+from koopalg.oscillations import optimized_dmd
 from koopalg.results import Spectrum
 from koopalg.systems import Duffing
 

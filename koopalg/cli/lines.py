@@ -11,8 +11,8 @@ from koopalg.cli.series import Reading
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
-from koopalg.modes import FittedModes
-from koopalg.modes.optimized.method import screened
+from koopalg.oscillations import FittedModes
+from koopalg.oscillations.method import screened
 
 _MOST_TESTED = 50_000
 _ROUNDOFF = 1e-9

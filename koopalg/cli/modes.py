@@ -14,8 +14,8 @@ from koopalg._support.values import Array
 from koopalg.cli.lines import broad_peaks, drifts, fitted, sample_times
 from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
 from koopalg.cli.series import Reading, add_series_options
-from koopalg.modes import FittedModes, optimized_dmd
-from koopalg.modes.optimized.rounding import format_chance, with_error
+from koopalg.oscillations import FittedModes, optimized_dmd
+from koopalg.oscillations.rounding import format_chance, with_error
 from koopalg.plotting import plot
 from koopalg.plotting.fitted import folded
 

@@ -16,8 +16,8 @@ from koopalg.data.tasks import reduce_coordinates
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, wide_columns
-from koopalg.linalg.streaming import StreamingFactor, merged_factor, working_bytes
-from koopalg.linalg.wide import combine_rows, factor_by_gram, spread_order, worth_gram
+from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor, working_bytes
+from koopalg.linalg.factor.wide import combine_rows, factor_by_gram, spread_order, worth_gram
 
 _Group: TypeAlias = tuple[slice, tuple[slice, ...]]
 

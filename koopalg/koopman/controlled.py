@@ -17,7 +17,7 @@ from koopalg.algebra.space import geometry_of, space_of
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.compression import Compression
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.results import Spectrum
 from koopalg.results.prediction import PREDICTION_FOLDS, last_states
 from koopalg.results.pseudospectrum import HasPseudospectrum

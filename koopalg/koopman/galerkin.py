@@ -20,8 +20,8 @@ from koopalg.dictionaries.dictionary import Dictionary, DictionaryLike, as_dicti
 from koopalg.errors import KoopalgValueError, SpaceMismatchError
 from koopalg.koopman.compressed import Compressed, dictionary_matrix
 from koopalg.koopman.model import Method, Model
-from koopalg.linalg.compression import principal_angles
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.spectral.compression import principal_angles
 from koopalg.results import PrincipalAngles
 from koopalg.sources.derived import within
 from koopalg.sources.geometry import Geometry, Rank, as_rank

@@ -11,8 +11,8 @@ import numpy as np
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
-from koopalg.linalg.compression import Compression
 from koopalg.linalg.products import column_norms
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.sources.geometry import Geometry
 
 _NEGLIGIBLE = 1e-3

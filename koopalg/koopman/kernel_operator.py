@@ -23,9 +23,9 @@ from koopalg.dictionaries.reproducing_kernel import (
     scaled_to,
 )
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.rayleigh_ritz import rayleigh_ritz
-from koopalg.linalg.smallest_singular import least_residual_vector
+from koopalg.linalg.least_residual.smallest_singular import least_residual_vector
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.rayleigh_ritz import rayleigh_ritz
 from koopalg.results.eigenbasis import RitzEigenbasis
 from koopalg.results.pseudospectrum import HasPseudospectrum
 from koopalg.results.spectrum import Spectrum, ranked

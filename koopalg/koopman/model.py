@@ -20,12 +20,12 @@ from koopalg.algebra.space import ObservableLike, geometry_of, member, space_of
 from koopalg.data.folds import Fold
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman.compressed import Embedding, Exact, dictionary_matrix
-from koopalg.linalg.compression import Compression
 from koopalg.linalg.krylov import largest_eigenpairs, worth_iterating
+from koopalg.linalg.least_residual.smallest_singular import least_residual_vector
 from koopalg.linalg.products import multiply_adjoint
-from koopalg.linalg.schur import leading_schur
-from koopalg.linalg.smallest_singular import least_residual_vector
-from koopalg.linalg.unitary import UNITARY_TO, structured_eigenpairs, unitarity_defect
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.schur import leading_schur
+from koopalg.linalg.spectral.unitary import UNITARY_TO, structured_eigenpairs, unitarity_defect
 from koopalg.measures import AtomicMeasure
 from koopalg.measures.angles import angles_of
 from koopalg.results.eigenbasis import GalerkinEigenbasis, Refits

@@ -8,8 +8,8 @@ from koopalg.algebra import Observable, Operator
 from koopalg.algebra.operator import require_square
 from koopalg.algebra.space import ObservableLike, member
 from koopalg.errors import KoopalgValueError
+from koopalg.linalg.circle.szego import verblunsky_from_unitary
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.szego import verblunsky_from_unitary
 from koopalg.measures import DensityMeasure, RationalKernel
 from koopalg.measures.measure import measure_of
 from koopalg.measures.parts import Verblunsky

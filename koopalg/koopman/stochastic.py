@@ -27,9 +27,9 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.koopman.compressed import Compressed
 from koopalg.koopman.galerkin import GalerkinOperator
 from koopalg.koopman.model import Method, Model
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.least_residual.smallest_singular import least_residuals
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.smallest_singular import least_residuals
 from koopalg.results.eigenbasis import Refits
 from koopalg.results.expectation import Expectation
 from koopalg.results.prediction import prediction_errors

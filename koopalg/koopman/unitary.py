@@ -18,7 +18,7 @@ from koopalg.koopman.galerkin import GalerkinOperator, galerkin_of
 from koopalg.koopman.isometry import lack_of_isometry
 from koopalg.koopman.model import Method, Model
 from koopalg.linalg.products import multiply, multiply_adjoint
-from koopalg.linalg.unitary import polar_factor, structured_eigenpairs
+from koopalg.linalg.spectral.unitary import polar_factor, structured_eigenpairs
 from koopalg.measures import AtomicMeasure, SmoothingKernel
 from koopalg.measures.angles import AngleFunction, Arc, angles_of, call_on_vector
 from koopalg.measures.kernels import as_kernel

@@ -14,7 +14,7 @@ from koopalg.dictionaries import Dictionary
 from koopalg.dictionaries.dictionary import Bound, require_one_function
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
-from koopalg.linalg.correlation import lagged_products, stretch_length
+from koopalg.linalg.delays.correlation import lagged_products, stretch_length
 
 _SMALLEST_MASS = 1e-302
 

@@ -6,8 +6,8 @@ import numpy as np
 from koopalg._support.arguments import as_positive
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.panels import RESOLVED_PHASE
-from koopalg.linalg.szego import christoffel_sum, verblunsky_from_moments
+from koopalg.linalg.circle.panels import RESOLVED_PHASE
+from koopalg.linalg.circle.szego import christoffel_sum, verblunsky_from_moments
 from koopalg.measures.angles import TURN, even_edges
 from koopalg.measures.densities import Density
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within, with_uniform

@@ -11,7 +11,7 @@ from koopalg._support.arrays import EPSILON, require_real
 from koopalg._support.feedback import tracked, warn
 from koopalg._support.values import Array, lazy
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.panels import (
+from koopalg.linalg.circle.panels import (
     GAUSS_PHASE,
     RESOLVED_PHASE,
     Panels,
@@ -19,7 +19,7 @@ from koopalg.linalg.panels import (
     resolve,
     subdivide,
 )
-from koopalg.linalg.power_sums import power_series, power_sums
+from koopalg.linalg.circle.power_sums import power_series, power_sums
 from koopalg.measures.angles import (
     TURN,
     AngleFunction,

@@ -12,7 +12,7 @@ from koopalg._support.arguments import as_count, as_instance, as_positive
 from koopalg._support.arrays import EPSILON, as_vector, finite_copy
 from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.power_sums import power_sums
+from koopalg.linalg.circle.power_sums import power_sums
 from koopalg.measures.angles import TURN, at_angles
 
 _LARGEST_ROUNDOFF = 1e-8

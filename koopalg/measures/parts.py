@@ -8,8 +8,8 @@ import numpy as np
 
 from koopalg._support.values import Array, Value, lazy
 from koopalg.linalg.blocks import slices
-from koopalg.linalg.power_sums import power_sums
-from koopalg.linalg.szego import caratheodory_function, cmv_matrix
+from koopalg.linalg.circle.power_sums import power_sums
+from koopalg.linalg.circle.szego import caratheodory_function, cmv_matrix
 from koopalg.measures.angles import TURN, even_edges
 
 _CACHED_PAIRS = 2**15

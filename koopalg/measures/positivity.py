@@ -4,7 +4,7 @@ import numpy as np
 
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.szego import verblunsky_from_moments
+from koopalg.linalg.circle.szego import verblunsky_from_moments
 
 TOLERANCE = 1e-10
 """The error in the moments, relative to c_0, that counts as round-off."""

@@ -12,8 +12,8 @@ from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.szego import closing_coefficient, cmv_matrix, verblunsky_from_moments
-from koopalg.linalg.unitary import unitary_eigenpairs
+from koopalg.linalg.circle.szego import closing_coefficient, cmv_matrix, verblunsky_from_moments
+from koopalg.linalg.spectral.unitary import unitary_eigenpairs
 from koopalg.measures.angles import TURN, wrap
 from koopalg.measures.parts import Atoms
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within

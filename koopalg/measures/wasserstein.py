@@ -6,7 +6,7 @@ import numpy as np
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
-from koopalg.linalg.panels import gauss_rule, subdivide
+from koopalg.linalg.circle.panels import gauss_rule, subdivide
 from koopalg.measures.angles import circle_edges
 from koopalg.measures.densities import Density
 from koopalg.measures.parts import Atoms

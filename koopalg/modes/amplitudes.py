@@ -11,9 +11,9 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.data.weights import as_weights
-from koopalg.linalg.khatri_rao import reduce_khatri_rao
-from koopalg.linalg.lasso import Lasso
 from koopalg.linalg.products import column_norms, multiply
+from koopalg.linalg.regression.khatri_rao import reduce_khatri_rao
+from koopalg.linalg.regression.lasso import Lasso
 from koopalg.results.eigenbasis import expand
 
 

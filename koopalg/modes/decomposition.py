@@ -13,10 +13,10 @@ from koopalg.data.snapshots import windows_of
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.pair_factor import sampling_noise
+from koopalg.linalg.factor.pair_factor import sampling_noise
+from koopalg.linalg.factor.rank import predictive_rank
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.rank import predictive_rank
-from koopalg.linalg.rayleigh_ritz import RayleighRitz, rayleigh_ritz
+from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz, rayleigh_ritz
 from koopalg.results.eigenbasis import RitzEigenbasis
 from koopalg.sources.feature_pairs import FeaturePairs, feature_pairs
 from koopalg.sources.geometry import Rank, at_least_one

@@ -15,7 +15,7 @@ from koopalg.data import SnapshotData
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.schur import leading_schur
+from koopalg.linalg.spectral.schur import leading_schur
 from koopalg.modes.amplitudes import ModalFit, evolve
 from koopalg.modes.decomposition import Decomposition
 from koopalg.modes.modal_schur import ModalSchurForm

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from koopalg._support.values import Array
-from koopalg.linalg.lasso import Lasso
+from koopalg.linalg.regression.lasso import Lasso
 
 _DECADES = 12
 _BISECTIONS = 16

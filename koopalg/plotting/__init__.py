@@ -10,7 +10,8 @@ from koopalg._support.extras import require
 from koopalg.algebra import Observable
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
-from koopalg.modes import DynamicModes, FittedModes
+from koopalg.modes import DynamicModes
+from koopalg.oscillations import FittedModes
 from koopalg.plotting import curves, fields, fitted, spectra, stochastic
 from koopalg.plotting.style import Axes
 from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum, StochasticSpectrum

@@ -9,7 +9,7 @@ from koopalg._support.arguments import as_positive
 from koopalg._support.arrays import as_bounds
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.panels import subdivide
+from koopalg.linalg.circle.panels import subdivide
 from koopalg.measures import (
     Filter,
     FilterKernel,

@@ -8,9 +8,9 @@ from koopalg._support.arguments import as_count
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
-from koopalg.modes import FittedModes
-from koopalg.modes.optimized.fitted_modes import solution_of
-from koopalg.modes.optimized.solution import Solution
+from koopalg.oscillations import FittedModes
+from koopalg.oscillations.fitted_modes import solution_of
+from koopalg.oscillations.solution import Solution
 from koopalg.plotting import fields
 from koopalg.plotting.style import GUIDE, Axes, next_color
 

@@ -19,7 +19,7 @@ from koopalg.data.snapshots import windows_of
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.rayleigh_ritz import RayleighRitz, rayleigh_ritz
+from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz, rayleigh_ritz
 from koopalg.results.standard_errors import FOLDS, eigenvalue_errors
 from koopalg.sources.feature_pairs import FeaturePairs
 from koopalg.sources.holding_out import spare_snapshots

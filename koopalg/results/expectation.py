@@ -5,10 +5,10 @@ import numpy as np
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array, Value, lazy
-from koopalg.linalg.compression import Compression, compress
-from koopalg.linalg.held_out import from_folds
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.unitary import structured_eigenpairs
+from koopalg.linalg.regression.held_out import from_folds
+from koopalg.linalg.spectral.compression import Compression, compress
+from koopalg.linalg.spectral.unitary import structured_eigenpairs
 from koopalg.results.standard_errors import standard_error
 from koopalg.sources.geometry import Geometry
 from koopalg.sources.random_sampling import RandomSampling

@@ -11,8 +11,8 @@ from koopalg._support.arguments import as_count, as_threshold
 from koopalg._support.arrays import finite_copy
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.smallest_singular import LeastResiduals, least_residuals
+from koopalg.linalg.least_residual.smallest_singular import LeastResiduals, least_residuals
+from koopalg.linalg.spectral.compression import Compression
 
 _TOLERANCE = 1e-3
 _ANGLES_PER_DIMENSION = 4

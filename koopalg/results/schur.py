@@ -12,7 +12,7 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra import Observable, ObservableSpace
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.linalg.products import multiply
-from koopalg.linalg.schur import leading_norms
+from koopalg.linalg.spectral.schur import leading_norms
 from koopalg.results.spectrum import Spectrum, origin_of
 
 Selection: TypeAlias = Callable[[complex], object] | Spectrum | int | None

@@ -7,9 +7,9 @@ from koopalg._support.values import Array, lazy
 from koopalg.algebra import ObservableSpace
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.compression import Compression
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.unitary import structured_eigenpairs
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.unitary import structured_eigenpairs
 from koopalg.results.eigenbasis import GalerkinEigenbasis, Refits
 from koopalg.results.spectrum import Spectrum, ranked
 from koopalg.results.standard_errors import FOLDS

@@ -11,7 +11,7 @@ from koopalg.data.ensemble import Ensemble
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.delay_products import combinations
+from koopalg.linalg.delays.delay_products import combinations
 from koopalg.linalg.products import multiply
 from koopalg.sources.delay_matrix import DelayMatrix
 

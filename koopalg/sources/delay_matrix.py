@@ -16,12 +16,12 @@ from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows
-from koopalg.linalg.delay_block import DelayBlock
-from koopalg.linalg.delay_factor import DelayFactor
-from koopalg.linalg.pair_factor import PairFactor, sampling_noise
+from koopalg.linalg.delays.delay_block import DelayBlock
+from koopalg.linalg.delays.delay_factor import DelayFactor
+from koopalg.linalg.factor.pair_factor import PairFactor, sampling_noise
+from koopalg.linalg.factor.streaming import merged_factor, working_bytes
+from koopalg.linalg.factor.whitened import factor_of_paths, worth_whitening
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.streaming import merged_factor, working_bytes
-from koopalg.linalg.whitened import factor_of_paths, worth_whitening
 
 _FEWEST_DELAYS = 8
 

@@ -6,10 +6,10 @@ import numpy as np
 from koopalg._support.sparse import to_dense
 from koopalg._support.values import Array, lazy
 from koopalg.dictionaries import Delays, Dictionary
-from koopalg.linalg.basis import OrthonormalBasis, range_of
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.basis import OrthonormalBasis, range_of
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.factor.streaming import merged_factor
 from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
-from koopalg.linalg.streaming import merged_factor
 from koopalg.sources.geometry import Geometry
 from koopalg.sources.sampling import Sampling
 from koopalg.sources.source import Source, Target

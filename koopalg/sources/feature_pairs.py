@@ -15,16 +15,16 @@ from koopalg.data.folds import Fold, reduce_folds, reduce_over
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.data.windows import Windows
 from koopalg.linalg.blocks import piece_rows
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.held_out import without_each
-from koopalg.linalg.products import column_norms
-from koopalg.linalg.rayleigh_ritz import RayleighRitz
-from koopalg.linalg.streaming import (
+from koopalg.linalg.factor.streaming import (
     StreamingFactor,
     merged_factor,
     triangular_factor,
     working_bytes,
 )
+from koopalg.linalg.products import column_norms
+from koopalg.linalg.regression.held_out import without_each
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz
 from koopalg.sources.holding_out import blocks_of, fingerprints, held_out, memory_of
 
 _SMALLEST_NORM = 1e-290

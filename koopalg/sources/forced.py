@@ -13,12 +13,12 @@ from koopalg.data.folds import Fold, Selected, select
 from koopalg.data.inputs import with_inputs
 from koopalg.dictionaries import Coordinates, Delays
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.basis import svd
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.forced_fit import ForcedFit, orthonormal_range, outside
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.basis import svd
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.streaming import triangular_factor
+from koopalg.linalg.regression.forced_fit import ForcedFit, orthonormal_range, outside
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.sources.geometry import Geometry, Rank
 from koopalg.sources.holding_out import held_out, memory_of
 from koopalg.sources.sampling import Sampling

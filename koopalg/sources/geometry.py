@@ -14,12 +14,12 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import as_dictionary, require_one_function, same
 from koopalg.errors import KoopalgValueError, MemoryLimitError
-from koopalg.linalg.basis import OrthonormalBasis, orthonormalize
-from koopalg.linalg.compression import Compression, compress
+from koopalg.linalg.factor.basis import OrthonormalBasis, orthonormalize
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.factor.rank import predictive_rank
 from koopalg.linalg.krylov import LARGEST_DENSE
-from koopalg.linalg.pair_factor import PairFactor
 from koopalg.linalg.products import multiply
-from koopalg.linalg.rank import predictive_rank
+from koopalg.linalg.spectral.compression import Compression, compress
 from koopalg.sources.combination import Combination
 from koopalg.sources.holding_out import distinct_snapshots
 from koopalg.sources.orthogonal_rows import MATRIX_FREE

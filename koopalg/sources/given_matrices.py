@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from koopalg._support.arrays import as_numeric, finite_copy, roundoff
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.pair_factor import PairFactor, factor_from_matrices
+from koopalg.linalg.factor.pair_factor import PairFactor, factor_from_matrices
 from koopalg.sources.source import Source
 
 

@@ -13,9 +13,14 @@ from koopalg.data.folds import Consecutive, Fold, Scattered
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.held_out import exact_eigenvectors, from_folds, from_half, with_proven
 from koopalg.linalg.products import column_norms
+from koopalg.linalg.regression.held_out import (
+    exact_eigenvectors,
+    from_folds,
+    from_half,
+    with_proven,
+)
+from koopalg.linalg.spectral.compression import Compression
 
 FoldRows: TypeAlias = Callable[[Sequence[Fold]], list[tuple[Array, Array]]]
 

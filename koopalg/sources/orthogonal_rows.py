@@ -15,16 +15,16 @@ from koopalg.data.windows import WindowBlock, Windows
 from koopalg.dictionaries import Indicators
 from koopalg.dictionaries.dictionary import Bound, Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.basis import DiagonalBasis
 from koopalg.linalg.blocks import piece_rows, slices
-from koopalg.linalg.pair_factor import PairFactor, sampling_noise
-from koopalg.linalg.products import multiply, multiply_adjoint
-from koopalg.linalg.streaming import (
+from koopalg.linalg.factor.basis import DiagonalBasis
+from koopalg.linalg.factor.pair_factor import PairFactor, sampling_noise
+from koopalg.linalg.factor.streaming import (
     StreamingFactor,
     merged_factor,
     triangular_factor,
     working_bytes,
 )
+from koopalg.linalg.products import multiply, multiply_adjoint
 from koopalg.sources.source import Target
 
 MATRIX_FREE = (

@@ -16,7 +16,7 @@ from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary, Indicators, Orthogonal
 from koopalg.dictionaries.dictionary import Bound
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.sources.holding_out import blocks_of
 from koopalg.sources.orthogonal_rows import OrthogonalRows
 from koopalg.sources.projection import Joint

@@ -15,9 +15,9 @@ from koopalg._support.values import Array
 from koopalg.data.folds import reduce_over
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, BuiltIn
-from koopalg.linalg import delay_products
-from koopalg.linalg.basis import OrthonormalBasis
-from koopalg.linalg.delay_block import DelayBlock
+from koopalg.linalg.delays import delay_products
+from koopalg.linalg.delays.delay_block import DelayBlock
+from koopalg.linalg.factor.basis import OrthonormalBasis
 from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
 from koopalg.sources.source import Target
 

@@ -19,9 +19,9 @@ from koopalg.dictionaries import Delays, Dictionary
 from koopalg.dictionaries.dictionary import Bound, evaluate
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows
-from koopalg.linalg.held_out import without_each
-from koopalg.linalg.pair_factor import PairFactor
-from koopalg.linalg.streaming import StreamingFactor, merged_factor, triangular_factor
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor, triangular_factor
+from koopalg.linalg.regression.held_out import without_each
 from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.sources.projection import Joint
 from koopalg.sources.sampling import Sampling, rows_beside

@@ -12,10 +12,10 @@ from koopalg._support.values import Array, lazy
 from koopalg.data.folds import Consecutive, Fold, select
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary
-from koopalg.linalg.basis import OrthonormalBasis
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.held_out import without_each
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.basis import OrthonormalBasis
+from koopalg.linalg.factor.pair_factor import PairFactor
+from koopalg.linalg.regression.held_out import without_each
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.sources import projection
 from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.sources.holding_out import blocks_of, held_out, memory_of, spare_snapshots

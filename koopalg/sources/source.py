@@ -12,10 +12,10 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.basis import OrthonormalBasis
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.basis import OrthonormalBasis
+from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.products import column_norms
+from koopalg.linalg.spectral.compression import Compression
 
 if TYPE_CHECKING:
     from koopalg.sources.orthogonal_rows import OrthogonalRows

@@ -18,12 +18,12 @@ from koopalg.data.tasks import reduce_windows
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Dictionary, same
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
-from koopalg.linalg.basis import OrthonormalBasis
 from koopalg.linalg.blocks import piece_rows, slices
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.delay_factor import DelayFactor
-from koopalg.linalg.pair_factor import PairFactor, sampling_noise
-from koopalg.linalg.streaming import triangular_factor
+from koopalg.linalg.delays.delay_factor import DelayFactor
+from koopalg.linalg.factor.basis import OrthonormalBasis
+from koopalg.linalg.factor.pair_factor import PairFactor, sampling_noise
+from koopalg.linalg.factor.streaming import triangular_factor
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.sources.holding_out import spare_snapshots
 from koopalg.sources.orthogonal_rows import OrthogonalRows

@@ -7,7 +7,7 @@ from koopalg._support.feedback import warn
 from koopalg._support.values import Array
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Coordinates, Dictionary
-from koopalg.linalg.basis import OrthonormalBasis
+from koopalg.linalg.factor.basis import OrthonormalBasis
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.sources.projection import LastState
 from koopalg.sources.sampling import rows_beside

@@ -10,7 +10,7 @@ from koopalg.algebra.space import geometry_of, space_of
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import ControlledOperator, StochasticOperator
 from koopalg.koopman.stochastic import stochastic_of
-from koopalg.linalg.compression import Compression
+from koopalg.linalg.spectral.compression import Compression
 from koopalg.results import Spectrum, StochasticSpectrum
 from koopalg.results.expectation import Expectation, NoiseEvidence
 from koopalg.results.spectrum import origin_of

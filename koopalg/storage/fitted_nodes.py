@@ -2,8 +2,8 @@
 
 from koopalg._support.values import Array
 from koopalg.data.points import Points
-from koopalg.modes import FittedModes
-from koopalg.modes.optimized.solution import Background, Solution
+from koopalg.oscillations import FittedModes
+from koopalg.oscillations.solution import Background, Solution
 from koopalg.storage.fields import FLAG, NUMBER, STEP, TEXT, Kind, array, instance, many, require
 
 

@@ -1,6 +1,6 @@
 """The nodes of spectral measures."""
 
-from koopalg.linalg.panels import Panels
+from koopalg.linalg.circle.panels import Panels
 from koopalg.measures import AtomicMeasure, DensityMeasure, MixedMeasure, Moments, RationalKernel
 from koopalg.measures.christoffel import Christoffel
 from koopalg.measures.densities import Density, Series, Superposition, Tabulated

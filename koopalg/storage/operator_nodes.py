@@ -13,8 +13,8 @@ from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import Approximation, GalerkinOperator, UnitaryApproximation
 from koopalg.koopman.galerkin import galerkin_of
-from koopalg.linalg.basis import DiagonalBasis, OrthonormalBasis
-from koopalg.linalg.pair_factor import PairFactor
+from koopalg.linalg.factor.basis import DiagonalBasis, OrthonormalBasis
+from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.modes.decomposition import Principal
 from koopalg.results import (
     Estimate,

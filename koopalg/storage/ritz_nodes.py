@@ -12,8 +12,8 @@ from koopalg.data.state_matrix import StateMatrix
 from koopalg.dictionaries import ReproducingKernel
 from koopalg.koopman import KernelOperator
 from koopalg.koopman.kernel_operator import KernelPairs, Sections
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.rayleigh_ritz import RayleighRitz
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz
 from koopalg.modes import DynamicModes, ModalSchurForm
 from koopalg.modes.decomposition import Decomposition, Lift, Principal
 from koopalg.results.eigenbasis import RitzEigenbasis

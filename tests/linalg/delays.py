@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from koopalg.linalg.delay_block import DelayBlock
+from koopalg.linalg.delays.delay_block import DelayBlock
 from tests.oracles import hankel
 
 

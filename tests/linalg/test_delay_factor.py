@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopalg.linalg import delay_factor, delay_gram
-from koopalg.linalg.delay_factor import DelayFactor
+from koopalg.linalg.delays import delay_factor, delay_gram
+from koopalg.linalg.delays.delay_factor import DelayFactor
 from tests.linalg.delays import assert_as_good_as_qr, block_of, dense
 from tests.oracles import allocates_less_than, complex_normal
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from koopalg.linalg.delay_products import combinations, pairings
+from koopalg.linalg.delays.delay_products import combinations, pairings
 from tests.linalg.delays import block_of, dense
 from tests.oracles import complex_normal, small_blocks
 

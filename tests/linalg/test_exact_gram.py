@@ -3,9 +3,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from koopalg.linalg.delay_gram import DelayColumns, Tape
-from koopalg.linalg.double_double import DoubleDouble
-from koopalg.linalg.graded_cholesky import graded_cholesky
+from koopalg.linalg.delays.delay_gram import DelayColumns, Tape
+from koopalg.linalg.factor.double_double import DoubleDouble
+from koopalg.linalg.factor.graded_cholesky import graded_cholesky
 from tests.linalg.delays import assert_as_good_as_qr, block_of, dense
 from tests.oracles import complex_normal
 

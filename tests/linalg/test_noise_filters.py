@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import block_diag, toeplitz
 from scipy.signal import lfilter
 
-from koopalg.linalg import autoregression as ar
-from koopalg.linalg.exponentials import Terms
-from koopalg.linalg.relaxation import relaxation_filter, relaxation_innovations
-from koopalg.linalg.separable import project
+from koopalg.linalg.regression.separable import project
+from koopalg.linalg.series import autoregression as ar
+from koopalg.linalg.series.exponentials import Terms
+from koopalg.linalg.series.relaxation import relaxation_filter, relaxation_innovations
 from tests.oracles import assert_close
 
 REFLECTIONS = [np.array([-0.8, 0.5, 0.2]), np.array([-0.6 + 0.3j, 0.2 - 0.4j])]

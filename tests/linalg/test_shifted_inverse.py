@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from koopalg.linalg import smallest_singular
-from koopalg.linalg.compression import Compression
-from koopalg.linalg.shifted_inverse import inverse_residuals
+from koopalg.linalg.least_residual import smallest_singular
+from koopalg.linalg.least_residual.shifted_inverse import inverse_residuals
+from koopalg.linalg.spectral.compression import Compression
 from tests.oracles import complex_normal
 
 SIZE = 90

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from koopalg import Delays, GalerkinOperator, SnapshotData
-from koopalg.linalg import batched_lanczos, nearly_unitary, smallest_singular
-from koopalg.linalg.compression import Compression
+from koopalg.linalg.least_residual import batched_lanczos, nearly_unitary, smallest_singular
+from koopalg.linalg.spectral.compression import Compression
 from tests.oracles import complex_normal
 
 SIZE = 90

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from koopalg.linalg.streaming import StreamingFactor, triangular_factor
+from koopalg.linalg.factor.streaming import StreamingFactor, triangular_factor
 from koopalg.testing import strategies
 from tests.oracles import assert_close, complex_normal, small_blocks
 

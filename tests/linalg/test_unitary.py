@@ -3,7 +3,7 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
-from koopalg.linalg.unitary import unitary_eigenpairs
+from koopalg.linalg.spectral.unitary import unitary_eigenpairs
 from koopalg.testing import strategies
 from tests.oracles import assert_close, assert_same_points
 

@@ -3,7 +3,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from koopalg.linalg import whitened
+from koopalg.linalg.factor import whitened
 from tests.oracles import assert_close, complex_normal, small_blocks
 
 SIZE, BLOCK = 6, 100

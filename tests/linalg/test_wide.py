@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from koopalg.linalg.blocks import slices
-from koopalg.linalg.wide import combine_rows, factor_by_gram, spread_order
+from koopalg.linalg.factor.wide import combine_rows, factor_by_gram, spread_order
 from tests.linalg.delays import assert_as_good_as_qr
 from tests.oracles import assert_close, complex_normal
 

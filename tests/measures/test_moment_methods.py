@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.special import zeta
 
 import koopalg as ka
-from koopalg.linalg.szego import verblunsky_from_moments
+from koopalg.linalg.circle.szego import verblunsky_from_moments
 from koopalg.measures import rules
 from koopalg.measures.parts import Atoms
 from koopalg.testing import convergence_order, strategies

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koopalg as ka
-from koopalg.linalg.khatri_rao import reduce_khatri_rao
-from koopalg.linalg.lasso import Lasso
+from koopalg.linalg.regression.khatri_rao import reduce_khatri_rao
+from koopalg.linalg.regression.lasso import Lasso
 from koopalg.testing import strategies
 from tests.oracles import assert_close, complex_normal
 

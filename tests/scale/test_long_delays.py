@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import koopalg as ka
-from koopalg.linalg.delay_block import DelayBlock
+from koopalg.linalg.delays.delay_block import DelayBlock
 from tests.oracles import assert_close, assert_same_points, complex_normal, dense_edmd, hankel
 
 DELAYS, SAMPLES = 60, 24_000

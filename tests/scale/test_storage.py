@@ -8,7 +8,7 @@ import pytest
 import zarr
 
 import koopalg as ka
-from koopalg.linalg import whitened
+from koopalg.linalg.factor import whitened
 from tests.oracles import (
     Counted,
     allocates_less_than,

@@ -1,0 +1,1 @@
+"""Polynomials and functions on the unit circle, for spectral measures."""

@@ -1,0 +1,1 @@
+"""Triangular factors of tall or wide matrices, and the orthonormal bases that they give."""

@@ -1,0 +1,1 @@
+"""Models of one time series: sums of exponentials, and coloured noise."""

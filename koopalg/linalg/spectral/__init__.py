@@ -1,0 +1,1 @@
+"""Dense square matrices: compressions, eigenvectors, Schur forms, solves and functions."""

@@ -1,1 +1,0 @@
-"""Optimised DMD: exponentials fitted to a record, against a background of noise."""

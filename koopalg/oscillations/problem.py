@@ -1,0 +1,115 @@
+"""What is to be fitted: a few series, their times, and the form of the model."""
+
+import math
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopalg._support.values import Array, lazy
+from koopalg.linalg.series.exponentials import Terms
+from koopalg.oscillations.clock import Clock
+
+_FASTEST_RATE = 30.0
+_MOST_COLOURS = 4
+_SAMPLES_PER_COLOUR = 50
+_MOST_FREE_SERIES = 6
+
+
+@attrs.frozen(slots=False, eq=False)
+class Problem:
+    """Trajectories that share their exponents, in steps of time.
+
+    Attributes
+    ----------
+    clocks, values
+        For each clock, an array of shape (times, trajectories, series).
+    degrees
+        The number of polynomials in the trend.
+    correlated
+        Whether the noise may have memory.
+    pooled
+        Whether the series are components of a field, whose noise is taken to be of one size.
+    floor
+        The deviation of round-off, which is added to the noise.
+    rounding
+        For each series, the deviation that writing the values with few digits gave them.
+    scales
+        What each series was divided by.
+    """
+
+    clocks: tuple[Clock, ...]
+    values: tuple[Array, ...]
+    degrees: int
+    steady: bool
+    correlated: bool
+    pooled: bool
+    floor: float
+    rounding: Array
+    scales: Array
+
+    @property
+    def real(self) -> bool:
+        """Whether the values are."""
+        return not np.iscomplexobj(self.values[0])
+
+    @property
+    def parts(self) -> int:
+        """How many real numbers one value holds."""
+        return 1 if self.real else 2
+
+    @property
+    def width(self) -> int:
+        """The number of series."""
+        return int(self.values[0].shape[2])
+
+    @lazy
+    def samples(self) -> int:
+        """The number of times in all the trajectories."""
+        return sum(len(block) * block.shape[1] for block in self.values)
+
+    @property
+    def shares_colour(self) -> bool:
+        """Whether the series have one spectrum.
+
+        Some combination of many red series is nearly a sinusoid, so only a few get their own.
+        """
+        few = min(_MOST_COLOURS, self.samples / _SAMPLES_PER_COLOUR)
+        return self.width > 1 and (self.pooled or self.width > few)
+
+    @property
+    def free_series(self) -> int:
+        """How many count as independent. Very many would show up the least fault in one colour."""
+        return min(self.width, _MOST_FREE_SERIES)
+
+    @lazy
+    def trajectories(self) -> int:
+        """Their number."""
+        return sum(block.shape[1] for block in self.values)
+
+    @lazy
+    def longest(self) -> Clock:
+        """The clock that sets the resolution in frequency."""
+        return max(self.clocks, key=lambda clock: clock.span)
+
+    @property
+    def resolution(self) -> float:
+        """The angular frequency of one cycle in the longest trajectory."""
+        return 2 * math.pi / (self.longest.span + 1)
+
+    def terms(self, exponents: ArrayLike = (), paired: ArrayLike = True) -> Terms:
+        """Terms with these exponents, brought into the range that the model allows."""
+        given = np.asarray(exponents, complex)
+        angles = given.imag
+        if self.longest.on_grid:
+            angles = np.where(abs(angles) > math.pi, np.angle(np.exp(1j * angles)), angles)
+        rates = given.real.clip(-_FASTEST_RATE, _FASTEST_RATE) * (not self.steady)
+        pairs = np.broadcast_to(paired, given.shape).astype(bool) & self.real
+        exponents = rates + 1j * (np.abs(angles) if self.real else angles)
+        return Terms(exponents, pairs, self.real, self.steady)
+
+    def separation(self, first: Array, second: Array) -> Array:
+        """The distance between exponents. On a grid, angles are compared round the circle."""
+        difference = np.subtract.outer(first, second)
+        turn = np.angle(np.exp(1j * difference.imag)) if self.longest.on_grid else difference.imag
+        return np.asarray(np.hypot(difference.real, turn))

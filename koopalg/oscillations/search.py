@@ -1,0 +1,308 @@
+"""The search for the terms that are worth their price, or for a given number of them."""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from koopalg._support.values import Array, lazy
+from koopalg.linalg.series.exponentials import Terms
+from koopalg.oscillations.candidates import (
+    DelaySpace,
+    distinct,
+    is_near,
+    scan,
+    sharp_peaks,
+    still_term,
+)
+from koopalg.oscillations.fitting import Fit, refined, settled
+from koopalg.oscillations.noise import Noise
+from koopalg.oscillations.problem import Problem
+from koopalg.oscillations.significance import (
+    Evidence,
+    amplitudes_in,
+    held_gain,
+    is_new,
+    price,
+    shared_flattery,
+    small_sample_factor,
+    unresolved,
+)
+
+Start: TypeAlias = tuple[Terms, Noise]
+
+MOST_EIGENVALUES = 120
+
+_QUICK_EIGENVALUES = 64
+_QUICK_WASTE = 3e6
+"""The entries of the bases of fruitless starts, after which a quick search gives up."""
+
+_MOST_ROUNDS = 100
+_BATCH = 12
+_FIRST_STEPS = 5
+_LAST_STEPS = 60
+_TOLERANCE = 1e-3
+_WHITE_TOLERANCE = 1e-11
+_SURE = 8
+"""The multiple of its price above which a new term's test is put off to the end."""
+
+_PROMISING = 0.5
+"""The share of its price that a candidate must show before it is fitted."""
+
+_BATCH_RANGE = 0.03
+_UNEVEN_BATCH_RANGE = 0.4
+_PEELED = 0.1
+"""The share of the cost below which some lines must bring it, for those beneath to be sought."""
+
+_LOOK_AHEAD = 3
+_CLEAR_GAP = 3.0
+_SHORT_RECORD = 1000
+_RETRIES = 2
+
+
+@attrs.frozen(slots=False, eq=False)
+class Search:
+    """It minimises the deviance plus a price for each term, which sets the rate of false alarms.
+
+    A `quick` one gives up early, but not before it has found something.
+    """
+
+    problem: Problem
+    false_alarm: float
+    quick: bool = False
+
+    @lazy
+    def capacity(self) -> int:
+        """The most eigenvalues that leave some of the data to measure the noise."""
+        problem = self.problem
+        block = problem.values[problem.clocks.index(problem.longest)]
+        series = block.shape[1] * block.shape[2]
+        spare = len(block) - problem.degrees - (1 if problem.pooled else problem.width)
+        return max(0, spare * series // (series + 1))
+
+    @property
+    def limit(self) -> int:
+        """The most eigenvalues that are looked for."""
+        return min(_QUICK_EIGENVALUES if self.quick else MOST_EIGENVALUES, self.capacity)
+
+    def significant(self) -> tuple[Evidence, bool]:
+        """The significant terms with their tests, and whether a limit ended the search."""
+        fit, stopped = self._explored()
+        while True:
+            evidence = Evidence(fit := _polished(fit))
+            if not (weak := _merged(fit) or self._weak(dict(enumerate(evidence.log_p_values)))):
+                return evidence, stopped
+            fit = _without(evidence, weak)
+
+    def exactly(self, count: int) -> Evidence:
+        """The fit of `count` eigenvalues: the strongest significant ones, then the best others."""
+        return Evidence(_polished(self._completed(count)))
+
+    def _explored(self) -> tuple[Fit, bool]:
+        problem = self.problem
+        fit = settled(problem, problem.terms(), Noise.white(problem))
+        failed: list[complex] = []
+        patience = _QUICK_WASTE if self.quick else math.inf
+        for _ in range(_MOST_ROUNDS):
+            for start in self._starts(fit, failed):
+                if (better := self._improved(fit, *start)) is not None:
+                    break
+                patience -= problem.samples * len(start[0].owners)
+                if patience < 0 and len(fit.terms):
+                    return fit, True
+            else:
+                full = len(fit.terms.owners) + 1 + problem.real > self.limit and not fit.is_complete
+                return fit, full
+            fit = better
+        return fit, True
+
+    def _completed(self, count: int) -> Fit:
+        problem, fit = self.problem, self._explored()[0]
+        if surplus := len(fit.terms.owners) > count:
+            kept, room = [], count
+            for j in fit.strongest_first:
+                if (size := 1 + fit.terms.paired[j]) <= room:
+                    kept.append(int(j))
+                    room -= size
+            fit = settled(problem, fit.terms[sorted(kept)], fit.background)
+        elif len(fit.terms.owners) == count:
+            return fit
+        while (room := count - len(fit.terms.owners)) > 0:
+            further = [still_term(fit)[0]] if room % 2 or not problem.steady else []
+            if room > problem.real:
+                exponents = scan(problem, fit.white_residuals)[0][:1]
+                further.append(problem.terms(exponents if len(exponents) else [1j]))
+            fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_demerits)
+        start = None if surplus and problem.correlated else self._delay_space.terms(count)
+        if start is None or (problem.steady and problem.real and not start.paired.all()):
+            return fit
+        return min(fit, settled(problem, start, Noise.white(problem)), key=_demerits)
+
+    @lazy
+    def _prices(self) -> Array:
+        return np.array([price(self.problem, pair, self.false_alarm) for pair in (False, True)])
+
+    @lazy
+    def _delay_space(self) -> DelaySpace:
+        return DelaySpace.of(self.problem)
+
+    def _improved(self, fit: Fit, terms: Terms, noise: Noise) -> Fit | None:
+        """The fit from a start, less its weak terms, if that is better than the present one."""
+        trial = refined(self.problem, terms, noise, _FIRST_STEPS, 0.05)
+        added = len(terms.owners) - len(fit.terms.owners)
+        # In the many series of a field, a pair gains by chance what one real term must show.
+        least = self._promising(self.problem.pooled and self.problem.real and added > 1)
+        if self._gain(fit, trial) < (least if added > 0 else -self._prices[0]):
+            return None
+        trial = self._pruned(settled(self.problem, trial.terms, trial.background), fit.terms)
+        return trial if self._beats(trial, fit) else None
+
+    def _gain(self, fit: Fit, trial: Fit) -> float:
+        new = trial.terms[is_new(self.problem, trial.terms, fit.terms)]
+        fall = fit.background.deviance - trial.background.deviance
+        return fall - shared_flattery(trial, new, fit.background)
+
+    def _beats(self, trial: Fit, fit: Fit) -> bool:
+        costs = [self._prices[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
+        factor = min(small_sample_factor(trial), small_sample_factor(fit))
+        gain = self._gain(fit, trial)
+        coloured = trial.background.parameters > fit.background.parameters
+        if coloured and costs[0] > costs[1] and self.problem.samples <= _SHORT_RECORD:
+            # A few terms can empty a band of a short record, and a new colour gains from the hole.
+            noises = fit.background, Noise.white(self.problem)
+            gain = min(gain, max(held_gain(fit, trial, noise) for noise in noises))
+        return bool(factor * gain > costs[0] - costs[1] + (0 if costs[0] != costs[1] else 1))
+
+    def _promising(self, paired: bool) -> float:
+        mean = amplitudes_in(self.problem, paired)
+        return float(mean + _PROMISING * (self._prices[int(paired)] - mean))
+
+    def _starts(self, fit: Fit, failed: list[complex]) -> Iterator[Start]:
+        """Starts that may do better, the likeliest first. Peaks that do not go into `failed`."""
+        problem, size = self.problem, len(fit.terms.owners)
+        room = (self.limit - size) // (1 + problem.real)
+        most = min(_BATCH, room)
+        if fit.is_complete:
+            yield from self._simplified(fit)
+            return
+        if not size:
+            count, gap = self._delay_space.gap(self.limit)
+            if gap > _CLEAR_GAP and (start := self._delay_space.terms(count)) is not None:
+                yield start, Noise.white(problem)
+        if most:
+            exponents, energies = scan(problem, fit.white_residuals)
+            for _ in range(_RETRIES):
+                if not len(batch := self._batch(exponents, energies / fit.variance, failed, most)):
+                    break
+                yield self._added(fit, batch)
+                if len(batch) > 1:
+                    yield self._added(fit, batch[[0]])
+                failed.extend(batch.exponents)
+        if size < self.limit:
+            still, gain = still_term(fit)
+            if gain > self._promising(False):
+                yield self._added(fit, still)
+        if most and fit.noise.parameters:
+            yield from self._uncovered(fit, room)
+        yield from self._simplified(fit)
+        if problem.samples <= _SHORT_RECORD and (size or fit.noise.parameters):
+            for count in range(max(size, 1), min(size + 4, self.limit) + 1):
+                if (start := self._delay_space.terms(count)) is not None:
+                    yield start, Noise.white(problem)
+
+    def _batch(self, exponents: Array, gains: Array, failed: list[complex], most: int) -> Terms:
+        problem = self.problem
+        distances = problem.separation(1j * exponents.imag, 1j * np.imag(failed))
+        fresh = distances.min(axis=1, initial=np.inf) > problem.resolution / 2
+        fresh &= gains > self._promising(problem.real)
+        exponents, gains = exponents[fresh], gains[fresh]
+        share = _BATCH_RANGE if problem.longest.has_runs else _UNEVEN_BATCH_RANGE
+        strong = gains >= max(self._prices[int(problem.real)], share * gains.max(initial=0))
+        strong[:1] = True
+        return distinct(problem, exponents[strong], gains[strong], most)
+
+    def _uncovered(self, fit: Fit, most: int) -> Iterator[Start]:
+        """Starts with what the background may have absorbed, which whitening hides.
+
+        One lag takes out a red slope but no line. Lines that are close, or that form a comb, can
+        leave the background only together.
+        """
+        problem, rest = self.problem, fit.around(np.empty(0, int))
+        found = Fit.of(rest, problem.terms(), Noise.of(problem, fit.residuals, lags=1))
+        while len(found.terms) < most and not found.is_complete:
+            room = min(most - len(found.terms), _BATCH)
+            if not len(lines := sharp_peaks(found, self._promising(problem.real), room)):
+                break
+            before, found = found, refined(rest, found.terms + lines, found.noise, 6, 0.05)
+            yield from self._beside(fit, found)
+            if found.cost > _PEELED * before.cost:
+                break
+        for _ in range(min(_LOOK_AHEAD, most - len(found.terms)) if len(found.terms) else 0):
+            exponents = scan(problem, found.white_residuals)[0][:1]
+            if not is_near(problem, exponents, (fit.terms + found.terms).exponents):
+                break
+            found = refined(rest, found.terms + problem.terms(exponents), found.noise, 12, 0.05)
+            yield from self._beside(fit, found)
+        largest = scan(problem, [block @ fit.noise.unmixing for block in fit.residuals])[0][:1]
+        yield from self._beside(
+            fit, refined(rest, problem.terms(largest), Noise.white(problem), 6, 0.05)
+        )
+
+    def _beside(self, fit: Fit, found: Fit) -> Iterator[Start]:
+        if found.background.deviance < fit.background.deviance - self._promising(False) / 2:
+            yield fit.terms + found.terms, found.background
+
+    def _simplified(self, fit: Fit) -> Iterator[Start]:
+        """Trials in which a pair that hardly turns is replaced by one real exponent."""
+        problem, terms = self.problem, fit.terms
+        axes = math.pi * (problem.longest.on_grid & (terms.exponents.imag > math.pi / 2))
+        reach = problem.resolution / 2 + np.abs(terms.exponents.real)
+        for j in np.flatnonzero(terms.paired & (np.abs(terms.exponents.imag - axes) < reach)):
+            single = problem.terms([terms.exponents[j].real + 1j * axes[j]], paired=False)
+            yield terms[np.arange(len(terms)) != j] + single, fit.background
+
+    def _added(self, fit: Fit, terms: Terms) -> Start:
+        alone = refined(fit.around(np.empty(0, int)), terms, fit.noise, 4, 1.0)
+        return fit.terms + alone.terms, alone.background
+
+    def _pruned(self, fit: Fit, trusted: Terms) -> Fit:
+        """The fit without unresolved terms, and without new ones that fail their test."""
+        while True:
+            evidence, sure = Evidence(fit), _SURE * self._prices[1]
+            new = np.flatnonzero(is_new(self.problem, fit.terms, trusted)).tolist()
+            doubted = (j for j in new if evidence.rough_gain(j) < sure)
+            if not (
+                weak := _merged(fit) or self._weak({j: evidence.log_p_value(j) for j in doubted})
+            ):
+                return fit
+            fit = _without(evidence, weak)
+
+    def _weak(self, log_p_values: dict[int, float]) -> list[int]:
+        failing = [j for j, chance in log_p_values.items() if chance > math.log(self.false_alarm)]
+        return sorted(failing, key=lambda j: -log_p_values[j])
+
+
+def _merged(fit: Fit) -> list[int]:
+    return [] if fit.is_exact else unresolved(fit)
+
+
+def _without(evidence: Evidence, weak: list[int]) -> Fit:
+    """Of neighbours only the first goes, since the other may then be strong."""
+    fit, kept = evidence.fit, np.ones(len(evidence.fit.terms), bool)
+    for j in weak:
+        kept[j] = not kept[evidence.neighbours(j)].all()
+    return settled(fit.problem, fit.terms[kept], fit.background)
+
+
+def _polished(fit: Fit) -> Fit:
+    """The converged fit, with its terms strongest first."""
+    # Under white noise the optimum is a definite number, which others may compare digit by digit.
+    tolerance = _TOLERANCE if fit.problem.correlated else _WHITE_TOLERANCE
+    fit = settled(fit.problem, fit.terms, fit.background, steps=_LAST_STEPS, tolerance=tolerance)
+    return Fit.of(fit.problem, fit.terms[fit.strongest_first], fit.noise)
+
+
+def _demerits(fit: Fit) -> tuple[int, float]:
+    return len(unresolved(fit)), fit.background.deviance
