@@ -23,9 +23,10 @@ from koopalg.koopman.compressed import Embedding, Exact, dictionary_matrix
 from koopalg.linalg.krylov import largest_eigenpairs, worth_iterating
 from koopalg.linalg.least_residual.smallest_singular import least_residual_vector
 from koopalg.linalg.products import multiply_adjoint
+from koopalg.linalg.spectral import eigen
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.schur import leading_schur
-from koopalg.linalg.spectral.unitary import UNITARY_TO, structured_eigenpairs, unitarity_defect
+from koopalg.linalg.spectral.unitary import UNITARY_TO, unitarity_defect
 from koopalg.measures import AtomicMeasure
 from koopalg.measures.angles import angles_of
 from koopalg.results.eigenbasis import GalerkinEigenbasis, Refits
@@ -233,7 +234,7 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
         return angles_of(eigenvalues), basis.coordinates[:, chosen]
 
     def _eigenpairs(self) -> tuple[Array, Array]:
-        return structured_eigenpairs(self._dense)
+        return eigen.eigenpairs(self._dense)
 
     def _ranked(
         self, eigenvalues: Array, vectors: Array, residuals: Array, count: int | None

@@ -18,7 +18,8 @@ from koopalg.koopman.galerkin import GalerkinOperator, galerkin_of
 from koopalg.koopman.isometry import lack_of_isometry
 from koopalg.koopman.model import Method, Model
 from koopalg.linalg.products import multiply, multiply_adjoint
-from koopalg.linalg.spectral.unitary import polar_factor, structured_eigenpairs
+from koopalg.linalg.spectral import eigen
+from koopalg.linalg.spectral.unitary import polar_factor
 from koopalg.measures import AtomicMeasure, SmoothingKernel
 from koopalg.measures.angles import AngleFunction, Arc, angles_of, call_on_vector
 from koopalg.measures.kernels import as_kernel
@@ -42,7 +43,7 @@ class _Polar(Named):
 
     @lazy
     def eigenpairs(self) -> tuple[Array, Array]:
-        return structured_eigenpairs(self.unitary)
+        return eigen.eigenpairs(self.unitary)
 
     @lazy
     def doubt(self) -> str:

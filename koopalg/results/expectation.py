@@ -7,8 +7,8 @@ from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array, Value, lazy
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.regression.held_out import from_folds
+from koopalg.linalg.spectral import eigen
 from koopalg.linalg.spectral.compression import Compression, compress
-from koopalg.linalg.spectral.unitary import structured_eigenpairs
 from koopalg.results.standard_errors import standard_error
 from koopalg.sources.geometry import Geometry
 from koopalg.sources.random_sampling import RandomSampling
@@ -79,7 +79,7 @@ class Expectation(Geometry):
     @lazy
     def eigenpairs(self) -> tuple[Array, Array]:
         """The slowest come first, which settles the order of those whose residual is 0."""
-        eigenvalues, vectors = structured_eigenpairs(self.sampled.inside)
+        eigenvalues, vectors = eigen.eigenpairs(self.sampled.inside)
         order = np.argsort(-np.abs(eigenvalues), kind="stable")
         return eigenvalues[order], vectors[:, order]
 

@@ -8,8 +8,8 @@ from koopalg.algebra import ObservableSpace
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
+from koopalg.linalg.spectral import eigen
 from koopalg.linalg.spectral.compression import Compression
-from koopalg.linalg.spectral.unitary import structured_eigenpairs
 from koopalg.results.eigenbasis import GalerkinEigenbasis, Refits
 from koopalg.results.spectrum import Spectrum, ranked
 from koopalg.results.standard_errors import FOLDS
@@ -72,5 +72,5 @@ def _eigenpairs(forced: Forced) -> tuple[Array, Array, Array]:
     unforced = forced.fit.unforced
     if not unforced.inside.size:
         return np.empty(0, complex), np.empty(0), unforced.inside
-    eigenvalues, vectors = structured_eigenpairs(unforced.inside)
+    eigenvalues, vectors = eigen.eigenpairs(unforced.inside)
     return eigenvalues, unforced.tied_residuals(eigenvalues, vectors), vectors
