@@ -42,12 +42,6 @@ class Value:
         vars(self).update({name: _sealed(value) for name, value in state.items()})
 
 
-def primed(value: _T, **results: object) -> _T:
-    """A value, with some of its lazy properties set to what they are known to be."""
-    vars(value).update({name: _sealed(r) for name, r in results.items() if r is not None})
-    return value
-
-
 class lazy(cached_property[_T]):
     """A property that is computed on first use, once, however many threads ask."""
 

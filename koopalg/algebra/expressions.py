@@ -16,14 +16,15 @@ from koopalg._support.markup import latex_name, latex_number
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.geometry import Geometry
 from koopalg.linalg.krylov import LARGEST_DENSE, shifted_solve
 from koopalg.linalg.products import multiply, multiply_adjoint
 from koopalg.linalg.spectral.shifted_solver import shifted_solver
-from koopalg.sources.geometry import Geometry
 
 Action: TypeAlias = "LinearOperator[Any]"
 BlockFunction: TypeAlias = Callable[[Array], Array]
-Move: TypeAlias = Callable[[Geometry], Geometry]
+Move: TypeAlias = Callable[[Geometry | Evidence], Geometry | Evidence]
 
 _SUM, _PRODUCT, POWER, ATOM = range(4)
 SINGULAR = "Use a smaller rank, or restrict the operator to its other eigenfunctions."
@@ -61,12 +62,12 @@ class Expression(Value, abc.ABC):
         return self.latex() if self.holds_together(binding) else rf"\left({self.latex()}\right)"
 
     def replayed(self, move: Move) -> Self:
-        """The same formula, with each geometry in it replaced by that of other data."""
+        """The same formula, with each geometry and evidence in it replaced by that of other data."""
 
         def changed(value: Any) -> Any:
             if isinstance(value, tuple):
                 return tuple(map(changed, value))
-            if isinstance(value, Geometry):
+            if isinstance(value, Geometry | Evidence):
                 return move(value)
             return value.replayed(move) if isinstance(value, Expression) else value
 

@@ -15,8 +15,8 @@ from koopalg._support.values import Array
 from koopalg.algebra.expressions import Action, Move, Named, block_action, dense, matrix_action
 from koopalg.algebra.space import Observable, ObservableSpace, require_same
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
+from koopalg.evidence.geometry import Geometry
 from koopalg.linalg.products import multiply_adjoint
-from koopalg.sources.geometry import Geometry
 from koopalg.sources.source import Target
 
 ObservableFunction: TypeAlias = Callable[[Observable], Observable]

@@ -19,11 +19,11 @@ from koopalg.dictionaries.dictionary import (
     evaluate,
 )
 from koopalg.errors import KoopalgTypeError, KoopalgValueError, SpaceMismatchError
+from koopalg.evidence.derived import Subspace, resolved_projections
+from koopalg.evidence.geometry import Geometry, Rank, as_rank
 from koopalg.linalg.factor.basis import scaled_singular_values
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.sources.combination import Combination
-from koopalg.sources.derived import Subspace, resolved_projections
-from koopalg.sources.geometry import Geometry, Rank, as_rank
 from koopalg.sources.orthogonal_sampling import sampling_of
 
 if TYPE_CHECKING:

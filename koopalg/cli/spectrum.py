@@ -19,7 +19,7 @@ from koopalg.dictionaries import Delays
 from koopalg.koopman import GalerkinOperator
 from koopalg.plotting import plot
 from koopalg.results import Spectrum
-from koopalg.results.spectrum import columns_of
+from koopalg.results.table import columns_of
 
 SUMMARY = "Print the best modes of a time series, each with its residual."
 

@@ -242,3 +242,8 @@ def _on_each_fold(
 
 def _merge_each(merge: Callable[[list[_T]], _T], parts: list[list[_T]]) -> list[_T]:
     return [merge(list(values)) for values in zip(*parts, strict=True)]
+
+
+def folds_of(partition: Partition) -> list[Fold]:
+    """Every fold of a partition, in order."""
+    return [Fold(partition, j) for j in range(partition.count)]

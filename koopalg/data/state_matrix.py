@@ -24,9 +24,13 @@ _Group: TypeAlias = tuple[slice, tuple[slice, ...]]
 
 @attrs.frozen(slots=False, eq=False)
 class StateMatrix(Value):
-    """The n × d matrix S of states, trajectory after trajectory."""
+    """The n × d matrix S of states, trajectory after trajectory.
+
+    A file holds the `known_frame` of wide states, and may not hold the states themselves.
+    """
 
     pairs: Windows
+    known_frame: Array | None = None
 
     @lazy
     def count(self) -> int:
@@ -47,6 +51,8 @@ class StateMatrix(Value):
     @lazy
     def frame(self) -> Array:
         """The states in an orthonormal frame of at most n axes, with their inner products."""
+        if self.known_frame is not None:
+            return self.known_frame
         if not self.is_wide:
             return np.concatenate(list(self.rows()))
         require_memory(

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 
@@ -10,14 +11,17 @@ from koopalg.algebra import Operator
 from koopalg.algebra.expressions import Action, Expression, Named
 from koopalg.algebra.leaves import cannot_refit
 from koopalg.algebra.operator import as_name, expression_of, operator_of
-from koopalg.algebra.space import geometry_of, require_same
+from koopalg.algebra.space import require_same
 from koopalg.errors import KoopalgTypeError
-from koopalg.koopman.galerkin import GalerkinOperator, galerkin_of
-from koopalg.koopman.model import Method, Model
-from koopalg.sources.derived import WithImages
-from koopalg.sources.geometry import Geometry
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.geometry import Geometry
+from koopalg.koopman.fit import fit_of
+from koopalg.koopman.galerkin import GalerkinOperator
+from koopalg.koopman.model import Method, Model, evidence_behind
+from koopalg.koopman.stochastic import StochasticOperator
+from koopalg.results import Spectrum
 
-Refit = Callable[[GalerkinOperator], Operator]
+Refit = Callable[[Any], Operator]
 
 MAKE_GALERKIN = "Make it as GalerkinOperator(dictionary, data)."
 
@@ -32,13 +36,14 @@ class Approximation(Model):  # type: ignore[override]
     Parameters
     ----------
     K
-        The Galerkin operator, whose data is the evidence.
+        The Galerkin or stochastic operator, whose data is the evidence. For a stochastic one, the
+        residuals are those of the expectation, and the spectrum is a `StochasticSpectrum`.
     A
         An `Operator` from ``K.space`` to itself.
     name
         How it is written in expressions. The default is A's formula.
     refit
-        The function that makes A, or this approximation, from a Galerkin operator. Standard errors
+        The function that makes A, or this approximation, from an operator like K. Standard errors
         and `prediction_errors` call it on parts of the data, whose snapshots it cannot read.
         Without it they repeat A's formula, with its numbers held fixed, and refuse if A holds a
         matrix or function of your own.
@@ -54,18 +59,19 @@ class Approximation(Model):  # type: ignore[override]
     (array([1.    , 0.7648, 0.7648]), array([0.    , 0.6442, 0.6442]))
     """
 
-    galerkin: GalerkinOperator
+    galerkin: GalerkinOperator | StochasticOperator
     _refit: Refit | None
 
     def __init__(
         self,
-        K: GalerkinOperator,
+        K: GalerkinOperator | StochasticOperator,
         A: Operator,
         *,
         name: str | None = None,
         refit: Refit | None = None,
     ) -> None:
-        as_instance(K, GalerkinOperator, "K", MAKE_GALERKIN)
+        if not isinstance(K, StochasticOperator):
+            as_instance(K, GalerkinOperator, "K", MAKE_GALERKIN)
         as_instance(
             A, Operator, "A", "For a matrix, use Operator.from_coefficients(K.space, matrix)."
         )
@@ -74,12 +80,20 @@ class Approximation(Model):  # type: ignore[override]
         if refit is not None:
             require_callable(refit, "refit")
         formula = expression_of(A) if name is None else _Renamed(as_name(name), expression_of(A))
-        self.__attrs_init__(K.space, K.space, formula, K.dt, K, refit)
+        self.__attrs_init__(K.space, K.space, formula, K.dt, evidence_behind(K), K, refit)
 
     @property
     def _method(self) -> Method:
-        refit = self._refit or functools.partial(_replayed, self._expression, self._geometry)
-        return functools.partial(_made_by, refit, self.dt)
+        refit = self._refit or functools.partial(_replayed, self._expression, self._evidence)
+        return functools.partial(_made_by, refit, type(self.galerkin), self.dt)
+
+
+def with_spectrum(A: Approximation, spectrum: Spectrum) -> Approximation:
+    """The same approximation, with the spectrum that a file has recorded."""
+    copy = Approximation.__new__(Approximation)
+    fields = {field.alias: getattr(A, field.name) for field in attrs.fields(Approximation)}
+    copy.__attrs_init__(**fields | {"recorded": spectrum})
+    return copy
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -90,22 +104,23 @@ class _Renamed(Named):
         return self.operand.action
 
 
-def _made_by(refit: Refit, dt: float, geometry: Geometry) -> Model:
-    A = refit(K := galerkin_of(geometry, dt))
+def _made_by(refit: Refit, kind: type[Any], dt: float | None, evidence: Evidence) -> Model:
+    A = refit(K := fit_of(kind, evidence, dt))
     if not isinstance(A, Operator):
         raise KoopalgTypeError(f"refit must return an Operator, not {type(A).__name__}.")
     return Approximation(K, A)
 
 
-def _replayed(formula: Expression, fitted: Geometry, K: GalerkinOperator) -> Operator:
-    geometry = geometry_of(K.space)
-    larger = WithImages(geometry)
+def _replayed(formula: Expression, fitted: Evidence, K: Model) -> Operator:
+    evidence = evidence_behind(K)
 
-    def move(old: Geometry) -> Geometry:
+    def move(old: Geometry | Evidence) -> Geometry | Evidence:
         if old is fitted:
-            return geometry
-        if isinstance(old, WithImages) and old.parent is fitted:
-            return larger
+            return evidence
+        if old is fitted.geometry:
+            return evidence.geometry
+        if old is fitted.with_images:
+            return evidence.with_images
         raise cannot_refit("an operator of another space or of other data")
 
     return operator_of(K.space, K.space, formula.replayed(move))

@@ -9,22 +9,21 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
 from koopalg.algebra.expressions import Action, Named, block_action, matrix_action
 from koopalg.errors import KoopalgValueError
-from koopalg.sources.derived import WithImages
-from koopalg.sources.geometry import Geometry
+from koopalg.evidence.derived import WithImages
+from koopalg.evidence.evidence import Evidence
 
 
 @attrs.frozen(slots=False, eq=False)
 class Compressed(Named):
-    """The expression of a Galerkin operator."""
+    """The expression of the operator that some evidence gives."""
 
-    geometry: Geometry
+    evidence: Evidence
 
     def build(self) -> Action:
-        """Multiply by C, or go through the rows of the data."""
-        if (rows := self.geometry.source.rows) is None:
-            return matrix_action(self.geometry.compression.inside)
-        size, adjoint = self.geometry.dimension, functools.partial(rows.apply, adjoint=True)
-        return block_action((size, size), rows.apply(np.ones(size)).dtype, rows.apply, adjoint)
+        """Multiply by C, which may go through the rows of the data."""
+        size, apply = self.evidence.geometry.dimension, self.evidence.apply
+        adjoint = functools.partial(apply, adjoint=True)
+        return block_action((size, size), apply(np.zeros(size)).dtype, apply, adjoint)
 
 
 @attrs.frozen(slots=False, eq=False)

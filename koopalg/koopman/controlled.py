@@ -1,6 +1,7 @@
 """A Koopman model of a system that known inputs drive."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
@@ -9,23 +10,22 @@ from numpy.typing import ArrayLike
 from koopalg._support.arguments import as_count, as_instance, as_tolerance
 from koopalg._support.arrays import finite_copy
 from koopalg._support.feedback import without_warnings
-from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
-from koopalg._support.values import Array, Value, lazy
+from koopalg._support.values import Array, Value
 from koopalg.algebra import ObservableSpace
-from koopalg.algebra.space import geometry_of, space_of
+from koopalg.algebra.space import geometry_of
 from koopalg.data import SnapshotData
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.spectral.compression import Compression
-from koopalg.results import Spectrum
-from koopalg.results.prediction import PREDICTION_FOLDS, last_states
-from koopalg.results.pseudospectrum import HasPseudospectrum
-from koopalg.results.simulation import simulated, simulation_errors
-from koopalg.results.spectrum import largest_of
-from koopalg.results.unforced import unforced_spectrum
-from koopalg.sources.forced import Dynamics, Forced
-from koopalg.sources.geometry import Geometry, Rank, as_rank
+from koopalg.evidence.forced import Forced
+from koopalg.evidence.geometry import Geometry, Rank, as_rank
+from koopalg.evidence.unforced import Dynamics, UnforcedEvidence
+from koopalg.koopman.fit import fit_of
+from koopalg.koopman.model import PSEUDOSPECTRUM_TOLERANCE, evidence_behind
+from koopalg.koopman.prediction import last_states
+from koopalg.koopman.simulation import simulation, simulation_errors
+from koopalg.koopman.unforced import UnforcedOperator
+from koopalg.results import Pseudospectrum, Spectrum
 from koopalg.sources.orthogonal_sampling import sampling_of
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
-class ControlledOperator(Value, HasPseudospectrum):
+class ControlledOperator(Value):
     """The least-squares model ψ(next) ≈ Aψ + Bu, or with `bilinear` Aψ + Bu + Σ u_i N_i ψ.
 
     With `Coordinates` this is DMD with control, and with other functions EDMD with control. With
@@ -64,10 +64,9 @@ class ControlledOperator(Value, HasPseudospectrum):
 
     Attributes
     ----------
-    space
-        The dictionary's span, with the inner product of the data's states.
-    dt
-        The time that one step takes.
+    unforced
+        The operator of the system with its inputs at zero. It has the algebra, the residuals, the
+        Schur forms and the forecasts of any fitted operator.
 
     Examples
     --------
@@ -78,11 +77,7 @@ class ControlledOperator(Value, HasPseudospectrum):
     (array([0.5+0.j]), array([2. , 1. , 6.5]))
     """
 
-    space: ObservableSpace
-    dt: float
-    _dynamics: Dynamics
-    _unforced: Compression
-    _forced: Forced | None
+    unforced: UnforcedOperator
 
     def __init__(
         self,
@@ -101,8 +96,17 @@ class ControlledOperator(Value, HasPseudospectrum):
         options = _as_flag(bilinear, "bilinear"), as_rank(rank), as_tolerance(tolerance)
         forced = Forced.of(sampling_of(functions, data), inputs, lags, *options)
         forced.require_identified()
-        space = space_of(forced.geometry)
-        self.__attrs_init__(space, data.dt, forced.dynamics, forced.fit.unforced, forced)
+        self.__attrs_init__(fit_of(UnforcedOperator, forced, data.dt))
+
+    @property
+    def space(self) -> ObservableSpace:
+        """The dictionary's span, with the inner product of the data's states."""
+        return self.unforced.space
+
+    @property
+    def dt(self) -> float:
+        """The time that one step takes."""
+        return self.unforced.dt
 
     @property
     def bilinear(self) -> bool:
@@ -119,8 +123,19 @@ class ControlledOperator(Value, HasPseudospectrum):
 
         To `validate` them takes data that was recorded with the inputs at zero.
         """
-        wanted = None if count is None else as_count(count, "count")
-        return largest_of(self._spectrum, wanted)
+        # The constructor has warned of too few snapshots already.
+        with without_warnings():
+            return self.unforced.spectrum(count)
+
+    def pseudospectrum(
+        self, points: ArrayLike, *, tolerance: float = PSEUDOSPECTRUM_TOLERANCE
+    ) -> Pseudospectrum:
+        """The unforced system's least residual at each point, as for a `GalerkinOperator`."""
+        return self.unforced.pseudospectrum(points, tolerance=tolerance)
+
+    def minima_on_circle(self, count: int = 10) -> Pseudospectrum:
+        """The deepest local minima of that residual on the unit circle, best first."""
+        return self.unforced.minima_on_circle(count)
 
     def predict(self, state: ArrayLike, inputs: ArrayLike, *, relift: bool = False) -> Array:
         """The states that follow a given one under some inputs, of shape `(steps, *state_shape)`.
@@ -138,19 +153,7 @@ class ControlledOperator(Value, HasPseudospectrum):
             is no longer that of `state_space`.
         """
         history, drive = self._start(state, inputs, self._dynamics.lags - self._span + 1)
-        windows = self._geometry.source.states("Predicting")
-        require_memory(32 * len(drive) * windows.state_size, "These states", "Give fewer inputs.")
-        found = simulated(
-            self._geometry, self._dynamics, history[None], drive[None], _as_flag(relift, "relift")
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            states = np.concatenate(list(found))
-        if not (finite := np.isfinite(states).all(axis=1)).all():
-            raise KoopalgValueError(
-                f"The prediction overflows at step {1 + int(np.argmin(finite)):,}: the model is "
-                "unstable from this state, under these inputs."
-            )
-        return windows.points.fields(states)
+        return simulation(self._evidence, history, drive, _as_flag(relift, "relift"))
 
     def prediction_errors(self, steps: int, *, relift: bool = False) -> Array:
         """The root mean square error of `predict` at each step, in the shape of its result.
@@ -158,12 +161,9 @@ class ControlledOperator(Value, HasPseudospectrum):
         The data is cut into 8 blocks. From every start in a block, a model that was fitted without
         that block predicts what follows, under the recorded inputs. It takes O(steps·MN²).
         """
-        count, again = as_count(steps, "steps"), _as_flag(relift, "relift")
-        if self._forced is None:
-            raise self._geometry.source.lacks_data("Measuring prediction errors")
-        with without_warnings(), np.errstate(over="ignore", invalid="ignore"):
-            parts = self._forced.replicates(PREDICTION_FOLDS)
-            return simulation_errors(self._forced, parts, count, again)
+        return simulation_errors(
+            self._evidence, as_count(steps, "steps"), _as_flag(relift, "relift")
+        )
 
     def matrices(self) -> tuple[Array, Array, Array, Array]:
         """A, B, N and C, such that z⁺ = Az + Bv + Σ v_i N[i] z, and the state is Cz.
@@ -243,13 +243,18 @@ class ControlledOperator(Value, HasPseudospectrum):
             return np.eye(basis.dimension), np.eye(basis.dimension)
         return basis.to_coefficients, basis.to_coordinates
 
-    @lazy
-    def _spectrum(self) -> Spectrum:
-        assert self._forced is not None
-        return unforced_spectrum(self.space, self._forced, self.dt)
+    @property
+    def _evidence(self) -> UnforcedEvidence:
+        return cast("UnforcedEvidence", evidence_behind(self.unforced))
 
-    def _evidence(self) -> Compression:
-        return self._unforced
+    @property
+    def _dynamics(self) -> Dynamics:
+        return self._evidence.dynamics
+
+    def _replicates(self, count: int) -> Iterator["ControlledOperator"]:
+        """The same model, on the data without each of its blocks."""
+        parts = self._evidence.replicates(count)
+        return (controlled_of(fit_of(UnforcedOperator, part, self.dt)) for part in parts)
 
     def _start(self, state: ArrayLike, inputs: ArrayLike, ahead: int) -> tuple[Array, Array]:
         """The last window, and the inputs from its start: `ahead` or more from its end on."""
@@ -271,6 +276,13 @@ class ControlledOperator(Value, HasPseudospectrum):
                 f"{samples - 1 + ahead:,}."
             )
         return history, drive[samples - self._span :]
+
+
+def controlled_of(unforced: UnforcedOperator) -> ControlledOperator:
+    """The controlled operator whose unforced part this is."""
+    operator = ControlledOperator.__new__(ControlledOperator)
+    operator.__attrs_init__(unforced)
+    return operator
 
 
 def _as_flag(value: object, name: str) -> bool:

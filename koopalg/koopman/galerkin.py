@@ -1,9 +1,8 @@
 """The Koopman operator compressed to the span of a dictionary: EDMD with its residuals."""
 
-import functools
 import math
 from collections.abc import Iterable
-from typing import Self, cast
+from typing import Self, TypeVar
 
 import attrs
 from numpy.typing import ArrayLike
@@ -13,24 +12,32 @@ from koopalg._support.values import Array, lazy
 from koopalg.algebra import ObservableSpace
 from koopalg.algebra.decompositions import observables
 from koopalg.algebra.operator import as_name
-from koopalg.algebra.space import ObservableLike, geometry_of, space_of
+from koopalg.algebra.space import ObservableLike, geometry_of
 from koopalg.data import SnapshotData
 from koopalg.data.labelled import unlabelled_stream
 from koopalg.dictionaries.dictionary import Dictionary, DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError, SpaceMismatchError
+from koopalg.evidence.dense import restricted
+from koopalg.evidence.derived import within
+from koopalg.evidence.doubts import VOIDING, Cause, warn_of
+from koopalg.evidence.geometry import Geometry, Rank, as_rank
+from koopalg.evidence.matrix_free import evidence_of
+from koopalg.evidence.policy import BLOCKS, Growing, kept_blocks_of
 from koopalg.koopman.compressed import Compressed, dictionary_matrix
-from koopalg.koopman.model import Method, Model
+from koopalg.koopman.fit import Fit, fit_of
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.spectral.compression import principal_angles
 from koopalg.results import PrincipalAngles
-from koopalg.sources.derived import within
-from koopalg.sources.geometry import Geometry, Rank, as_rank
 from koopalg.sources.given_matrices import GivenMatrices
+from koopalg.sources.source import Source
+from koopalg.sources.streams import in_blocks, merged, streamed
 from koopalg.sources.summary import Summary
+
+_G = TypeVar("_G", bound="GalerkinOperator")
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
-class GalerkinOperator(Model):  # type: ignore[override]
+class GalerkinOperator(Fit):  # type: ignore[override]
     """P𝒦P, for the Koopman operator 𝒦g = g∘F and the projection P onto a dictionary's span.
 
     This is EDMD, and with `Delays` it is Hankel DMD. It also keeps the part of 𝒦 that leaves the
@@ -66,7 +73,7 @@ class GalerkinOperator(Model):  # type: ignore[override]
     (6, array([0.5 , 0.81, 0.9 , 1.  ]))
     """
 
-    data: SnapshotData | None
+    data: SnapshotData | None = None
 
     def __init__(
         self,
@@ -81,8 +88,10 @@ class GalerkinOperator(Model):  # type: ignore[override]
         remedy = "Wrap a series as SnapshotData.from_trajectory(x), or pairs as SnapshotData(x, y)."
         as_instance(data, SnapshotData, "data", remedy)
         space = ObservableSpace(functions, data, rank=rank, tolerance=tolerance)
-        expression = Compressed(as_name(name), geometry_of(space))
-        self.__attrs_init__(space, space, expression, data.dt, data)
+        evidence = evidence_of(geometry_of(space))
+        self.__attrs_init__(
+            space, space, Compressed(as_name(name), evidence), data.dt, evidence, data
+        )
 
     @classmethod
     def from_matrices(
@@ -92,7 +101,7 @@ class GalerkinOperator(Model):  # type: ignore[override]
         L: ArrayLike,
         dictionary: "DictionaryLike | None" = None,
         *,
-        dt: float = 1.0,
+        dt: float | None = 1.0,
         rank: Rank = None,
         tolerance: float | None = None,
         name: str = "K",
@@ -112,18 +121,14 @@ class GalerkinOperator(Model):  # type: ignore[override]
         dictionary
             The ψ_j. With it, observables can be evaluated and spectra validated.
         dt
-            The time that one step takes.
+            The time that one step takes. None says that the matrices are those of a generator,
+            whose eigenvalues are rates.
         rank, tolerance, name
             As in the constructor.
         """
         functions = None if dictionary is None else as_dictionary(dictionary, "dictionary")
         source = GivenMatrices.of(G, A, L, functions)
-        return cast(
-            "Self",
-            galerkin_of(
-                Geometry(source, as_rank(rank), as_tolerance(tolerance)), dt, name, kind=cls
-            ),
-        )
+        return galerkin_of(Geometry(source, as_rank(rank), as_tolerance(tolerance)), dt, name, cls)
 
     @classmethod
     def from_stream(
@@ -141,31 +146,33 @@ class GalerkinOperator(Model):  # type: ignore[override]
         The pieces are read now, once, and may have any lengths. Pairs and delay windows run across
         their joins. A flat piece is a run of scalars, so give a single state as ``state[None]``.
         The data is not kept, so only functions in the dictionary's span can be projected later.
+        A factor is kept for each of 16 blocks, which give held-out residuals and standard errors.
         The default `dt` is the step of the pieces' time index, if they have one, and is else 1.
         """
         # Checked first, since the stream cannot be read again.
         as_positive(1 if dt is None else dt, "dt"), as_name(name)
         limit, floor, steps = as_rank(rank), as_tolerance(tolerance), [1.0]
         functions = as_dictionary(dictionary, "dictionary")
-        summary = Summary.of_stream(functions, unlabelled_stream(pieces, steps))
-        return cast(
-            "Self", galerkin_of(Geometry(summary, limit, floor), dt or steps[0], name, kind=cls)
-        )
+        blocks = Growing(BLOCKS, functions.span)
+        summary = streamed(functions, unlabelled_stream(pieces, steps), blocks)
+        return galerkin_of(Geometry(summary, limit, floor), dt or steps[0], name, cls)
 
     def merge(self, other: "GalerkinOperator", *, consecutive: bool = False) -> Self:
-        """The operator of both operators' data, from their factors alone, in O(N³).
+        """The operator of both operators' data, from the factors of their blocks, in O(N³).
 
-        It has this one's rank and tolerance, and like `from_stream` it keeps no data. If
+        An operator that still has its data makes those factors now, by one pass. The result has
+        this one's rank and tolerance, and like `from_stream` it keeps blocks and no data. If
         `consecutive`, the other's trajectory carries on from the state after this one's last, and
         the pairs or windows across the join are added.
         """
         as_instance(other, GalerkinOperator, "other")
-        if not math.isclose(self.dt, other.dt, rel_tol=1e-9):
-            raise KoopalgValueError(f"These operators have the steps {self.dt:g} and {other.dt:g}.")
-        mine, theirs = (Summary.of(geometry_of(K.space).source) for K in (self, other))
-        merged = mine.merged(theirs, consecutive)
-        geometry = Geometry(merged, self._geometry.rank, self._geometry.given_tolerance)
-        return cast("Self", galerkin_of(geometry, self.dt, str(self), kind=type(self)))
+        if not math.isclose(self.dt or 0, other.dt or 0, rel_tol=1e-9):
+            steps = (f"{K.dt:g}" if K.dt else "None" for K in (self, other))
+            raise KoopalgValueError(f"These operators have the steps {' and '.join(steps)}.")
+        mine, theirs = (_summary(geometry_of(K.space).source) for K in (self, other))
+        both = merged(mine, theirs, consecutive, Growing(BLOCKS, mine.dictionary.span))
+        geometry = Geometry(both, self._geometry.rank, self._geometry.given_tolerance)
+        return galerkin_of(geometry, self.dt, str(self), type(self))
 
     @lazy
     def matrix(self) -> Array:
@@ -207,7 +214,8 @@ class GalerkinOperator(Model):  # type: ignore[override]
             raise SpaceMismatchError(
                 f"{subspace!r} was not cut from {self.space!r}. Make it with K.space.span."
             )
-        return galerkin_of(small, self.dt, str(self), self.data)
+        evidence = restricted(self._evidence, small)
+        return fit_of(GalerkinOperator, evidence, self.dt, str(self), data=self.data)
 
     def principal_angles(self) -> PrincipalAngles:
         """The angles between the space and its image under the true 𝒦, in O(N³).
@@ -219,36 +227,32 @@ class GalerkinOperator(Model):  # type: ignore[override]
         >>> GalerkinOperator(Monomials(2), data).principal_angles().angles.round(9)
         array([0.        , 0.        , 1.57079633])
         """
-        self._warn_of(self._geometry.assumption)
-        angles, vectors, preimages = principal_angles(self._evidence(), self._geometry.roundoff)
+        compression = self._evidence.compression
+        warn_of(self._evidence.doubts, *VOIDING, Cause.GIVEN_MATRICES)
+        angles, vectors, preimages = principal_angles(compression, self._geometry.roundoff)
         return PrincipalAngles(
             angles, observables(self.space, vectors), observables(self.space, preimages)
         )
-
-    @property
-    def _method(self) -> Method:
-        return functools.partial(galerkin_of, dt=self.dt, name=str(self))
 
     @property
     def _factor(self) -> PairFactor:
         self._geometry.require_dense("This")
         return self._geometry.source.factor
 
-    @property
-    def _dense(self) -> Array:
-        self._geometry.require_dense("This")
-        return self._geometry.compression.inside
-
 
 def galerkin_of(
     geometry: Geometry,
-    dt: float,
+    dt: float | None,
     name: str = "K",
-    data: SnapshotData | None = None,
-    kind: type[GalerkinOperator] = GalerkinOperator,
-) -> GalerkinOperator:
-    """The Galerkin operator of a geometry that has images."""
-    space, operator = space_of(geometry), kind.__new__(kind)
-    expression = Compressed(as_name(name), geometry)
-    operator.__attrs_init__(space, space, expression, as_positive(dt, "dt"), data)
-    return operator
+    kind: type[_G] = GalerkinOperator,  # type: ignore[assignment]
+) -> _G:
+    """The Galerkin operator of a geometry that has images. With no `dt` it is a generator."""
+    return fit_of(kind, evidence_of(geometry), None if dt is None else as_positive(dt, "dt"), name)
+
+
+def _summary(source: Source) -> Summary:
+    return (
+        in_blocks(source, kept_blocks_of(source.data("")))
+        if source.has_data
+        else Summary.of(source)
+    )

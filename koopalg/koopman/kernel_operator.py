@@ -1,47 +1,52 @@
 """Kernel ResDMD: spectra and residuals when snapshots are fewer than coordinates."""
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator
+from typing import Any
 
-import attrs
-import numpy as np
+from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Scalar, as_count, as_instance, as_scalar
-from koopalg._support.arrays import EPSILON
-from koopalg._support.feedback import warn
+from koopalg._support.arrays import finite_copy
 from koopalg._support.memory import require_memory
-from koopalg._support.values import Array, Value, lazy
-from koopalg.algebra import Observable
+from koopalg._support.values import lazy
+from koopalg.algebra import Observable, ObservableSpace
+from koopalg.algebra.expressions import Expression
+from koopalg.algebra.leaves import GivenCoefficients
+from koopalg.algebra.space import ObservableLike
 from koopalg.data import SnapshotData
 from koopalg.data.snapshots import windows_of
 from koopalg.data.state_matrix import StateMatrix
-from koopalg.dictionaries.dictionary import Dictionary, Pointwise
+from koopalg.dictionaries.dictionary import Dictionary
 from koopalg.dictionaries.reproducing_kernel import (
     KernelFunction,
     ReproducingKernel,
     is_euclidean,
     scaled_to,
 )
-from koopalg.errors import KoopalgValueError
+from koopalg.evidence.dense import DenseEvidence
+from koopalg.evidence.doubts import VOIDING, warn_of
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.kernel import KernelEvidence
+from koopalg.koopman.model import Method, Model, nonzero_member
 from koopalg.linalg.least_residual.smallest_singular import least_residual_vector
 from koopalg.linalg.spectral.compression import Compression
-from koopalg.linalg.spectral.rayleigh_ritz import rayleigh_ritz
+from koopalg.results import Spectrum
 from koopalg.results.eigenbasis import RitzEigenbasis
-from koopalg.results.pseudospectrum import HasPseudospectrum
-from koopalg.results.spectrum import Spectrum, ranked
-from koopalg.sources.feature_pairs import FramedPairs
-
-_KERNEL_ROUNDOFF = 1e-6
+from koopalg.results.spectrum import leading, ranked
+from koopalg.sources.kernel_features import KernelPairs
 
 
-@attrs.frozen(slots=False, eq=False, repr=False, init=False)
-class KernelOperator(Value, HasPseudospectrum):
+class KernelOperator(Model):
     """The Koopman operator on the span of a kernel's sections k(·, x_m): kernel ResDMD.
 
     Its residuals and pseudospectra are those of the adjoint 𝒦* in the kernel's own Hilbert space,
     not those of 𝒦 in L². They do not vanish when there are as many functions as snapshots, and they
     depend on the kernel. For L² residuals, ``validate`` the spectrum on other data, or give
     `dictionary` to a `GalerkinOperator`.
+
+    Its `space` is the span of that dictionary, with the inner product of the data. The algebra,
+    Schur forms, forecasts and predictions are those of any fitted operator on it, in L².
 
     For M snapshots of d coordinates, the first result takes O(M²d + M³) time and O(M²) memory.
     A kernel matrix holds squares, so residuals below about 1e-7 are lost in round-off.
@@ -64,8 +69,10 @@ class KernelOperator(Value, HasPseudospectrum):
     """
 
     data: SnapshotData
+    dt: float
     _given: ReproducingKernel
     _rank: int | None
+    _known: RitzEigenbasis | None
 
     def __init__(
         self,
@@ -76,7 +83,9 @@ class KernelOperator(Value, HasPseudospectrum):
     ) -> None:
         given = kernel if isinstance(kernel, ReproducingKernel) else ReproducingKernel(kernel)
         as_instance(data, SnapshotData, "data", "Use SnapshotData.from_trajectory.")
-        self.__attrs_init__(data, given, None if rank is None else as_count(rank, "rank"))
+        limit = None if rank is None else as_count(rank, "rank")
+        # The space comes from the fit, so what a Model holds as fields is found here on demand.
+        vars(self).update(data=data, dt=data.dt, _given=given, _rank=limit, _known=None)
         require_memory(
             80 * self._states.count**2,
             f"The kernel matrix of {self._states.count:,} states",
@@ -85,9 +94,11 @@ class KernelOperator(Value, HasPseudospectrum):
         )
 
     @property
-    def dt(self) -> float:
-        """The time that one step takes."""
-        return self.data.dt
+    def domain(self) -> ObservableSpace:
+        """The span of `dictionary`, with the inner product of the data."""
+        return self._basis.space
+
+    codomain = domain
 
     @lazy
     def kernel(self) -> ReproducingKernel:
@@ -99,18 +110,32 @@ class KernelOperator(Value, HasPseudospectrum):
     @property
     def rank(self) -> int:
         """The number of functions that are kept."""
-        return len(self._basis.ritz.compression.inside)
+        return self._basis.evidence.rank
 
     @property
     def dictionary(self) -> Dictionary:
         """The leading functions, which are orthonormal in the kernel's Hilbert space."""
-        return self._basis.features
+        return self._basis.evidence.features
 
-    def spectrum(self) -> Spectrum:
-        """The eigenvalues of 𝒦, each with the residual of 𝒦* at its conjugate, best first."""
-        eigenvalues, residuals, _, _ = self._basis.ritz.eigenpairs
-        self._evidence()
-        return ranked(Spectrum, eigenvalues, residuals, self.dt, self._basis)
+    def spectrum(self, count: int | None = None) -> Spectrum:
+        """The eigenvalues of 𝒦, each with the residual of 𝒦* at its conjugate, best first.
+
+        A `count` keeps those of largest modulus.
+        """
+        self._tested()
+        return leading(self._spectrum, None if count is None else as_count(count, "count"))
+
+    def residual(self, z: ArrayLike, g: ObservableLike, *, adjoint: bool = False) -> Any:
+        """‖𝒦g − zg‖/‖g‖ in L², summed over the data, at one point z or at each of an array.
+
+        With `adjoint`, it is instead the residual of the true 𝒦* at the conjugate of z, in the
+        kernel's Hilbert space. That is the kind that `spectrum` and `pseudospectrum` give.
+        """
+        if not adjoint:
+            return super().residual(z, g)
+        points, inside = finite_copy(z, "z"), nonzero_member(self.space, g)
+        vector = inside.coefficients.conj()[:, None]
+        return self._tested().residuals(points.ravel(), vector).reshape(points.shape)[()]
 
     def pseudoeigenfunction(self, z: Scalar, *, adjoint: bool = False) -> Observable:
         """The function of L² norm 1 that the compression of 𝒦 − z shrinks most, in O(N³).
@@ -119,11 +144,11 @@ class KernelOperator(Value, HasPseudospectrum):
         With `adjoint`, it is instead the function that attains the `pseudospectrum` at z: the one
         with the least residual for the true 𝒦* at the conjugate of z.
         """
-        point, compression = as_scalar(z, "z"), self._evidence()
+        point, compression = as_scalar(z, "z"), self._tested().compression
         if not adjoint:
             compression = Compression(compression.inside.conj().T, compression.outside[:0])
         vector = least_residual_vector(compression, point if adjoint else point.conjugate())
-        g = self._basis.space.observable(vector.conj())
+        g = self.space.observable(vector.conj())
         return g / g.norm()
 
     def __repr__(self) -> str:
@@ -135,84 +160,43 @@ class KernelOperator(Value, HasPseudospectrum):
 
     @lazy
     def _basis(self) -> RitzEigenbasis:
-        # This is DMD of the features, so no residual is a difference of squares.
-        pairs = KernelPairs(self._states, False, self.kernel)
-        ritz = rayleigh_ritz(pairs.rows, self._rank, pairs.tolerance)
-        coefficients = np.zeros((self._states.count, ritz.preimages.shape[1]), ritz.preimages.dtype)
-        coefficients[self._states.before] = pairs.factors[:, None] * ritz.preimages.conj()
-        sections = Sections(self.kernel, self._states, coefficients)
-        return RitzEigenbasis(ritz, pairs, pairs.tolerance, self.data, sections)
-
-    def _evidence(self) -> Compression:
-        if caveat := self._basis.caveat:
-            warn(caveat)
-        return self._basis.ritz.compression
-
-
-@attrs.frozen(slots=False, eq=False)
-class KernelPairs(FramedPairs):
-    """Features whose inner products are a kernel's values."""
-
-    kernel: ReproducingKernel
+        if self._known is not None:
+            return self._known
+        return RitzEigenbasis.of(
+            KernelEvidence.of(KernelPairs.of(self.kernel, self._states), self._rank)
+        )
 
     @lazy
-    def frame(self) -> Array:
-        """From the kernel's matrix on all the states."""
-        if is_euclidean(self.kernel):
-            gram = self.kernel(self.states.frame, self.states.frame)
-        else:
-            gram = np.vstack([_against(self.kernel, x, self.states) for x in self.states.rows()])
-        return _features(gram, self.kernel).T
+    def _evidence(self) -> Evidence:
+        return DenseEvidence(self._geometry)
+
+    @lazy
+    def _expression(self) -> Expression:
+        return GivenCoefficients("K", self._geometry, self._basis.evidence.matrix.T)
+
+    @lazy
+    def _spectrum(self) -> Spectrum:
+        basis = self._basis
+        return ranked(Spectrum, basis.eigenvalues, basis.residuals, self.dt, basis)
 
     @property
-    def tolerance(self) -> float:
-        """The matrix holds squares, so half the digits are lost."""
-        return math.sqrt(max(len(self.states.before), 16) * EPSILON)
+    def _method(self) -> Method:
+        return functools.partial(_refitted, self.data)
 
-    @property
-    def marks(self) -> None:
-        """The states themselves show copies better than their features do."""
-        return None
+    def _replicates(self, count: int) -> Iterator[Model]:
+        return map(self._method, self._basis.evidence.replicates(count))
 
-
-@attrs.frozen(slots=False, eq=False, repr=False)
-class Sections(Pointwise):
-    """Combinations of a kernel's sections at the states of some data."""
-
-    kernel: ReproducingKernel
-    states: StateMatrix
-    coefficients: Array
-
-    def __repr__(self) -> str:
-        return f"<{self.coefficients.shape[1]:,} functions of {self.kernel!r}>"
-
-    def _size(self, sample: Array) -> int:
-        if sample.shape[1] != (size := self.states.pairs.state_size):
-            raise KoopalgValueError(
-                f"{self!r} take states of {size:,} coordinates, not {sample.shape[1]:,}."
-            )
-        return int(self.coefficients.shape[1])
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        return [f"k{j}" for j in range(self._size(sample))]
-
-    def _values(self, states: Array) -> Array:
-        values: Array = _against(self.kernel, states, self.states) @ self.coefficients
-        return values
+    def _tested(self) -> Evidence:
+        warn_of(self._basis.doubts, *VOIDING)
+        return self._basis.evidence
 
 
-def _against(kernel: ReproducingKernel, x: Array, states: StateMatrix) -> Array:
-    return np.hstack([kernel(x, block) for block in states.rows()])
+def kernel_operator_of(data: SnapshotData, basis: RitzEigenbasis) -> KernelOperator:
+    """The operator whose fit is known already."""
+    operator, kernel = KernelOperator.__new__(KernelOperator), basis.evidence.pairs.features.kernel  # type: ignore[attr-defined]
+    vars(operator).update(data=data, dt=data.dt, _given=kernel, _rank=None, _known=basis)
+    return operator
 
 
-def _features(gram: Array, kernel: ReproducingKernel) -> Array:
-    """A column for each state, with these inner products."""
-    values, vectors = np.linalg.eigh(gram)
-    slack = _KERNEL_ROUNDOFF * np.abs(values).max()
-    if np.abs(gram - gram.conj().T).max() > slack or values[0] < -slack or not slack:
-        raise KoopalgValueError(
-            f"{kernel!r} is not a reproducing kernel: its matrix on the data must be Hermitian, "
-            "positive semidefinite and not zero."
-        )
-    features: Array = (vectors * np.sqrt(values.clip(min=0))).T[values > 0]
-    return features
+def _refitted(data: SnapshotData, part: Any) -> Model:
+    return kernel_operator_of(data, RitzEigenbasis.of(part))

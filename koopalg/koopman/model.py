@@ -9,48 +9,58 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import Scalar, as_count, as_scalar
+from koopalg._support.arguments import Scalar, as_count, as_scalar, as_threshold
 from koopalg._support.arrays import finite_copy
-from koopalg._support.feedback import warn, without_warnings
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, ObservableSpace, Operator
 from koopalg.algebra.expressions import ATOM
 from koopalg.algebra.operator import operator_of
 from koopalg.algebra.space import ObservableLike, geometry_of, member, space_of
-from koopalg.data.folds import Fold
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.doubts import VOIDING, Cause, warn_of
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.geometry import Geometry
+from koopalg.evidence.jackknife import eigenvalue_errors
+from koopalg.evidence.policy import BLOCKS, FOLDS
+from koopalg.evidence.predictions import prediction_errors
 from koopalg.koopman.compressed import Embedding, Exact, dictionary_matrix
+from koopalg.koopman.forecasting import forecast
+from koopalg.koopman.prediction import linear_predictor, predict
 from koopalg.linalg.krylov import largest_eigenpairs, worth_iterating
-from koopalg.linalg.least_residual.smallest_singular import least_residual_vector
+from koopalg.linalg.least_residual.circle_minima import circle_minima
+from koopalg.linalg.least_residual.smallest_singular import least_residuals
 from koopalg.linalg.products import multiply_adjoint
 from koopalg.linalg.spectral import eigen
-from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.schur import leading_schur
 from koopalg.linalg.spectral.unitary import UNITARY_TO, unitarity_defect
 from koopalg.measures import AtomicMeasure
 from koopalg.measures.angles import angles_of
-from koopalg.results.eigenbasis import GalerkinEigenbasis, Refits
-from koopalg.results.forecast import Forecast, forecast
-from koopalg.results.prediction import PREDICTION_FOLDS, predict, prediction_errors
-from koopalg.results.pseudospectrum import HasPseudospectrum
+from koopalg.results import Forecast, Pseudospectrum, Spectrum
+from koopalg.results.eigenbasis import Eigenbasis
 from koopalg.results.schur import SchurForm, Selection, selected
-from koopalg.results.spectrum import Spectrum, largest_of, origin_of, ranked
-from koopalg.results.standard_errors import FOLDS
-from koopalg.sources.derived import WithImages
-from koopalg.sources.geometry import Geometry
-from koopalg.sources.holding_out import blocks_of
+from koopalg.results.spectrum import leading, origin_of
+from koopalg.results.stochastic_spectrum import spectrum_of
 
-Method: TypeAlias = Callable[[Geometry], "Model"]
+Method: TypeAlias = Callable[[Evidence], "Model"]
+
+# An absolute error of this size cannot be seen in a picture of residuals from 0.03 up.
+PSEUDOSPECTRUM_TOLERANCE = 1e-3
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
-class Model(Operator, HasPseudospectrum):  # type: ignore[override]
-    """An operator A on a space of which 𝒦 is known.
+class Model(Operator):  # type: ignore[override]
+    """The base of every fitted operator: an operator A on a space, with evidence of the true 𝒦.
 
-    A subclass gives the `_method` that makes the like of it on other data.
+    A subclass gives the `_method` that makes the like of it on other evidence. A generator has no
+    step, and its `dt` is None. A spectrum that a file holds, and that the evidence could not give
+    again, is `_recorded`.
     """
 
-    dt: float
+    dt: float | None
+    _evidence: Evidence
+    _recorded: Spectrum | None = attrs.field(default=None, kw_only=True)
+
+    _eigenbasis = Eigenbasis
 
     @property
     def space(self) -> ObservableSpace:
@@ -81,37 +91,64 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
     def spectrum(self, count: int | None = None) -> Spectrum:
         """All the eigenpairs, or the `count` of largest modulus, in order of their true residual.
 
+        For a generator, a `count` keeps those of largest real part.
+
         It takes O(N³). With `Indicators` or an `Orthogonal` dictionary, a `count` is found by
         ARPACK with no matrix, and `ConvergenceError` is raised if that does not converge.
         """
-        self._warn_of(self._geometry.caveat)
-        if count is None:
-            return self._spectrum
-        wanted, geometry = as_count(count, "count"), self._geometry
-        if geometry.is_matrix_free and worth_iterating(geometry.dimension, wanted):
-            eigenvalues, vectors = largest_eigenpairs(self.linear_operator, wanted)
-            residuals = geometry.residuals(eigenvalues, vectors)
-            return self._ranked(eigenvalues, vectors, residuals, wanted)
-        return largest_of(self._spectrum, wanted)
+        warn_of(self._evidence.doubts, *VOIDING)
+        return self._spectrum if count is None else self._leading(as_count(count, "count"))
 
     def residual(self, z: ArrayLike, g: ObservableLike) -> Any:
         """‖𝒦g − zg‖/‖g‖ for the true 𝒦, at one point z or at each of an array.
 
         A function that is not an `Observable` is projected onto the space first.
         """
-        points, inside = finite_copy(z, "z"), member(self.space, g, "take this residual")
-        if not inside.coordinates.any():
-            raise KoopalgValueError(
-                "g is zero in this space, so it has no relative residual. Choose another."
-            )
+        points, inside = finite_copy(z, "z"), nonzero_member(self.space, g)
         vector = inside.coordinates[:, None] / inside.norm()
-        self._warn_of(self._geometry.caveat)
-        return self._geometry.residuals(points.ravel(), vector).reshape(points.shape)[()]
+        warn_of(self._evidence.doubts, *VOIDING)
+        return self._evidence.residuals(points.ravel(), vector).reshape(points.shape)[()]
+
+    def pseudospectrum(
+        self, points: ArrayLike, *, tolerance: float = PSEUDOSPECTRUM_TOLERANCE
+    ) -> Pseudospectrum:
+        """The least residual at each complex point. No value is below the true one.
+
+        Small problems take an SVD at each point, O(N³). Large ones iterate on all the points
+        together, and then a value may be too high by up to `tolerance`. Values below 0.03 are
+        always right to about six figures, and ``tolerance=0`` takes the SVD everywhere.
+
+        Examples
+        --------
+        >>> from koopalg import Coordinates, GalerkinOperator, SnapshotData
+        >>> K = GalerkinOperator(Coordinates(), SnapshotData.from_trajectory([8, 4, 2, 1]))
+        >>> K.pseudospectrum([[0, 0.5], [1, 0.5 + 2j]]).residuals.round(12)
+        array([[0.5, 0. ],
+               [0.5, 2. ]])
+        """
+        grid = finite_copy(points, "points").astype(np.complex128)
+        slack = as_threshold(tolerance, "tolerance")
+        evidence = self._tested()
+        values = least_residuals(evidence.residual_compression, grid.ravel(), slack)
+        kind = evidence.residual_kind
+        return Pseudospectrum(grid, values.reshape(grid.shape), dt=self.dt, residual_kind=kind)
+
+    def minima_on_circle(self, count: int = 10) -> Pseudospectrum:
+        """The `count` deepest local minima of the least residual on the unit circle, best first.
+
+        These are the coherent frequencies of the data, at which to take a `laplace_average`. For a
+        real problem, each point in the upper half plane stands for its conjugate too. The circle
+        is searched at 4N angles, and each minimum is then refined.
+        """
+        wanted, dt = as_count(count, "count"), step_of(self, "Searching the unit circle")
+        evidence = self._tested()
+        found = circle_minima(evidence.residual_compression, wanted, PSEUDOSPECTRUM_TOLERANCE)
+        return Pseudospectrum(*found, dt=dt, residual_kind=evidence.residual_kind)
 
     def pseudoeigenfunction(self, z: Scalar) -> Observable:
         """The observable of norm 1 with the least residual at z. It takes O(N³)."""
         point = as_scalar(z, "z")
-        return Observable(self.space, least_residual_vector(self._evidence(), point))
+        return Observable(self.space, self._tested().least_residual_vector(point))
 
     def schur(self, select: Selection = None) -> SchurForm:
         """An orthonormal basis of the nearly invariant subspace of some eigenvalues, in O(N³).
@@ -125,9 +162,9 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
             Or a part of the spectrum, such as ``K.spectrum().verified(0.1)``, whose order is
             kept. Or a count of the best ones. The default is all, in order of residual.
         """
-        compression = self._evidence()
-        triangle, vectors = leading_schur(self._dense, selected(self._spectrum, select))
-        return SchurForm(triangle, vectors, self.space, compression.error_of(self._dense))
+        error = self._evidence.compression.error_of(self._dense)
+        warn_of(self._evidence.doubts, *VOIDING)
+        return SchurForm(*leading_schur(self._dense, self._selected(select)), self.space, error)
 
     def spectral_measure(self, g: ObservableLike) -> AtomicMeasure:
         """``Σ |⟨g, v_j⟩|² δ(θ − θ_j)`` for a unitary operator, in the spectrum's order."""
@@ -154,8 +191,9 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
             An upper bound on ‖𝒦‖, which is 1 if the map preserves the measure. Data gives only a
             lower estimate of it. That is the default, and the bounds are then marked as estimates.
         """
-        self._warn_of(self._geometry.caveat or self._geometry.assumption)
-        return forecast(self.space, self._dense, self.dt, g, steps, operator_norm)
+        dt = step_of(self, "A forecast in steps")
+        warn_of(self._evidence.doubts, *VOIDING, Cause.GIVEN_MATRICES)
+        return forecast(self, self._evidence, dt, g, steps, operator_norm)
 
     def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
         """The states 1 to `steps` steps after a given one, with shape `(steps, *state_shape)`.
@@ -178,7 +216,9 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
         >>> K.predict(steps=3).round(9), K.predict([2, 1], 3).round(9)
         (array([13., 21., 34.]), array([3., 4., 7.]))
         """
-        return predict(self._geometry, self._dense, state, steps)
+        step_of(self, "Predicting in steps")
+        warn_of(self._evidence.doubts, Cause.CONTRADICTION)
+        return predict(self, self._evidence, state, steps)
 
     def prediction_errors(self, steps: int) -> Array:
         """The root mean square error of `predict` at each step, in the shape of its result.
@@ -186,18 +226,13 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
         The data is cut into 8 blocks. From every start in a block, a model that was fitted without
         that block predicts what follows. It takes about two passes and 8 fits.
         """
-        count, geometry = as_count(steps, "steps"), self._geometry
-        windows = geometry.source.data("Measuring prediction errors")
-        geometry.require_dense("Measuring prediction errors")
-        if windows.is_rule:
-            return prediction_errors(geometry, [(None, geometry, self._dense)], count)
-        blocks, parts = (
-            blocks_of(windows, PREDICTION_FOLDS),
-            geometry.replicates(PREDICTION_FOLDS),
+        count, _ = as_count(steps, "steps"), step_of(self, "Predicting in steps")
+        windows = self._geometry.source.data("Measuring prediction errors")
+        fits = (
+            (geometry_of(part.space).source.data(""), linear_predictor(part, count))
+            for part in self._replicates(FOLDS)
         )
-        fits = ((Fold(blocks, j), g, self._method(g).to_dense()) for j, g in enumerate(parts))
-        with without_warnings():
-            return prediction_errors(geometry, fits, count)
+        return prediction_errors(windows, count, fits, windows.points, count * windows.state_size)
 
     @property
     @abc.abstractmethod
@@ -209,22 +244,30 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
         return geometry_of(self.domain)
 
     @lazy
-    def _larger(self) -> WithImages:
-        return WithImages(self._geometry)
-
-    @lazy
     def _dense(self) -> Array:
         self._geometry.require_dense("This")
         return self.to_dense()
 
     @lazy
     def _spectrum(self) -> Spectrum:
+        if self._recorded is not None:
+            return self._recorded
         eigenvalues, vectors = self._eigenpairs()
-        residuals = self._geometry.compression.tied_residuals(eigenvalues, vectors)
+        residuals = self._evidence.eigenpair_residuals(eigenvalues, vectors)
         return self._ranked(eigenvalues, vectors, residuals, None)
+
+    def _leading(self, count: int | None) -> Spectrum:
+        """The pairs that decay slowest, with no warning, and with no matrix if that pays."""
+        geometry = self._geometry
+        if count and geometry.is_matrix_free and worth_iterating(geometry.dimension, count):
+            eigenvalues, vectors = largest_eigenpairs(self.linear_operator, count)
+            residuals = self._evidence.residuals(eigenvalues, vectors)
+            return self._ranked(eigenvalues, vectors, residuals, count)
+        return leading(self._spectrum, count)
 
     @lazy
     def _spectral_resolution(self) -> tuple[Array, Array]:
+        step_of(self, "A measure on the unit circle")
         if (defect := unitarity_defect(self._dense)) > UNITARY_TO:
             raise KoopalgValueError(
                 f"{self} is not unitary: it changes inner products by {defect:.1e}, so it has no "
@@ -239,34 +282,64 @@ class Model(Operator, HasPseudospectrum):  # type: ignore[override]
     def _ranked(
         self, eigenvalues: Array, vectors: Array, residuals: Array, count: int | None
     ) -> Spectrum:
-        refit = functools.partial(_refits, self._method, self._geometry, eigenvalues, count)
-        basis = GalerkinEigenbasis(self.space, vectors, refit)
-        return ranked(Spectrum, eigenvalues, residuals, self.dt, basis)
+        errors = functools.partial(
+            _errors, self._method, self._evidence, self.dt, eigenvalues, count
+        )
+        basis = self._eigenbasis(self.space, self._evidence, vectors, self._expression, errors)
+        return spectrum_of(basis, eigenvalues, residuals, self.dt)
+
+    def _selected(self, select: Selection) -> Array:
+        return selected(self._spectrum, select)
+
+    def _replicates(self, count: int) -> Iterator["Model"]:
+        """The same method, on the data without each of its blocks."""
+        return map(self._method, self._evidence.replicates(count))
+
+    def _tested(self) -> Evidence:
+        """The evidence of the pseudospectrum, after a warning if it shows less than it seems to."""
+        self._geometry.require_dense("This")
+        warn_of(self._evidence.doubts, *VOIDING)
+        return self._evidence
 
     def _into_larger(self, kind: type[Exact], word: str) -> Operator:
         self._geometry.require_dense(name := f"{self._expression.written(ATOM)}.{word}")
-        return operator_of(self.space, space_of(self._larger), kind(name, self._larger))
-
-    def _evidence(self) -> Compression:
-        """C and E, with a warning if E is empty for lack of data."""
-        self._geometry.require_dense("This")
-        self._warn_of(self._geometry.caveat)
-        return self._geometry.compression
-
-    @staticmethod
-    def _warn_of(doubt: str) -> None:
-        if doubt:
-            warn(doubt)
+        larger = self._evidence.with_images
+        return operator_of(self.space, space_of(larger), kind(name, larger))
 
 
-def refitted(model: Model, folds: int) -> Iterator[Model]:
-    """The same method, on the data without each of its blocks."""
-    return map(model._method, geometry_of(model.space).replicates(folds))
+def evidence_behind(model: Model) -> Evidence:
+    """What a fitted operator is judged against."""
+    return model._evidence
 
 
-def _refits(
-    method: Method, geometry: Geometry, eigenvalues: Array, count: int | None
-) -> tuple[Array, Refits]:
-    models = map(method, geometry.replicates(FOLDS))
-    spectra = (Model.spectrum(model, count and count + 2) for model in models)
-    return eigenvalues, ((spectrum.eigenvalues, spectrum.residuals) for spectrum in spectra)
+def nonzero_member(space: ObservableSpace, g: ObservableLike) -> Observable:
+    """An observable of the space that has a relative residual."""
+    if not (inside := member(space, g, "take this residual")).coordinates.any():
+        raise KoopalgValueError(
+            "g is zero in this space, so it has no relative residual. Choose another."
+        )
+    return inside
+
+
+def whole_spectrum(model: Model) -> Spectrum:
+    """All the eigenpairs of a fitted operator, with no warning."""
+    return model._spectrum
+
+
+def _errors(
+    method: Method, evidence: Evidence, dt: float | None, eigenvalues: Array, count: int | None
+) -> Array:
+    # Two more are found, since one near the cut may change places with a pair beyond it.
+    spectra = (method(part)._leading(count and count + 2) for part in evidence.replicates(BLOCKS))
+    refits = ((spectrum.eigenvalues, spectrum.residuals) for spectrum in spectra)
+    return eigenvalue_errors(eigenvalues, refits, per_step=dt is not None)
+
+
+def step_of(model: Model, purpose: str) -> float:
+    """The time of one step, or for a generator a refusal."""
+    if model.dt is None:
+        raise KoopalgValueError(
+            f"{purpose} needs an operator that advances by a step, and {model} is a generator, "
+            "whose eigenvalues are rates. The operator of a step t is (t * L).exp()."
+        )
+    return model.dt

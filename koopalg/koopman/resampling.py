@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import as_count, as_instance, require_callable
+from koopalg._support.arguments import as_count, require_callable
 from koopalg._support.arrays import as_double, as_numeric
 from koopalg._support.feedback import without_warnings
 from koopalg._support.values import Array
-from koopalg.errors import KoopalgValueError
-from koopalg.koopman.model import Model, refitted
-from koopalg.results.standard_errors import FOLDS, Estimate, standard_error
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
+from koopalg.evidence.jackknife import standard_error
+from koopalg.evidence.policy import BLOCKS
+from koopalg.koopman.controlled import ControlledOperator
+from koopalg.koopman.model import Model
+from koopalg.results import Estimate
 
 
-def jackknife(statistic: Callable[[Any], ArrayLike], K: Model, folds: int = FOLDS) -> Estimate:
+def jackknife(
+    statistic: Callable[[Any], ArrayLike], K: Model | ControlledOperator, folds: int = BLOCKS
+) -> Estimate:
     """A statistic of an operator, with its standard error from sampling.
 
     The data is cut into contiguous blocks, or into groups of whole trajectories, and the operator
@@ -31,9 +36,9 @@ def jackknife(statistic: Callable[[Any], ArrayLike], K: Model, folds: int = FOLD
         A function from an operator like K to a number or an array. Its entries must keep their
         meaning when the data changes a little: sort eigenvalues by modulus, not by residual.
     K
-        A `GalerkinOperator` that has its data, or an approximation of one.
+        Any fitted operator or approximation that has its data, or that was streamed or merged.
     folds
-        The number of blocks.
+        The number of blocks. A streamed or merged operator has at most 16.
 
     Examples
     --------
@@ -45,9 +50,13 @@ def jackknife(statistic: Callable[[Any], ArrayLike], K: Model, folds: int = FOLD
     0.49 ± 0.01
     """
     require_callable(statistic, "The first argument, statistic,")
-    remedy = "Pass a GalerkinOperator, or an Approximation of one."
-    as_instance(K, Model, "K", remedy)  # type: ignore[type-abstract]
-    models, value = refitted(K, as_count(folds, "folds", 2)), _numbers(statistic(K), "all the data")
+    if not isinstance(K, Model | ControlledOperator):
+        raise KoopalgTypeError(
+            f"K must be a fitted operator, not {type(K).__name__}. Pass a GalerkinOperator or "
+            "another such, or an Approximation of one."
+        )
+    models = K._replicates(as_count(folds, "folds", 2))
+    value = _numbers(statistic(K), "all the data")
     with without_warnings():
         replicates = [_numbers(statistic(model), "a part of the data") for model in models]
     if other := {replicate.shape for replicate in replicates} - {value.shape}:

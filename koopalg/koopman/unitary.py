@@ -7,16 +7,18 @@ import numpy as np
 
 from koopalg._support.arguments import as_count, as_instance, as_real, require_callable
 from koopalg._support.arrays import function_name
-from koopalg._support.feedback import warn
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, Operator
 from koopalg.algebra.expressions import Action, Named, block_action, matrix_action
 from koopalg.algebra.operator import as_name
-from koopalg.algebra.space import ObservableLike, geometry_of, member
+from koopalg.algebra.space import ObservableLike, member
+from koopalg.evidence.doubts import Cause, Doubt, warn_of
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.isometry import lack_of_isometry
 from koopalg.koopman.approximation import MAKE_GALERKIN
-from koopalg.koopman.galerkin import GalerkinOperator, galerkin_of
-from koopalg.koopman.isometry import lack_of_isometry
-from koopalg.koopman.model import Method, Model
+from koopalg.koopman.fit import fit_of
+from koopalg.koopman.galerkin import GalerkinOperator
+from koopalg.koopman.model import Method, Model, evidence_behind, step_of
 from koopalg.linalg.products import multiply, multiply_adjoint
 from koopalg.linalg.spectral import eigen
 from koopalg.linalg.spectral.unitary import polar_factor
@@ -24,35 +26,33 @@ from koopalg.measures import AtomicMeasure, SmoothingKernel
 from koopalg.measures.angles import AngleFunction, Arc, angles_of, call_on_vector
 from koopalg.measures.kernels import as_kernel
 from koopalg.results.spectrum import Spectrum
-from koopalg.sources.geometry import Geometry
 
 
 @attrs.frozen(slots=False, eq=False)
 class _Polar(Named):
-    geometry: Geometry
+    evidence: Evidence
 
     @lazy
     def stretches(self) -> Array:
-        self.geometry.require_dense("A unitary approximation")
-        return self.geometry.compression.stretches()
+        self.evidence.geometry.require_dense("A unitary approximation")
+        return self.evidence.compression.stretches()
 
     @lazy
     def unitary(self) -> Array:
-        self.geometry.require_dense("A unitary approximation")
-        return polar_factor(self.geometry.compression.inside)
+        self.evidence.geometry.require_dense("A unitary approximation")
+        return polar_factor(self.evidence.matrix)
 
     @lazy
     def eigenpairs(self) -> tuple[Array, Array]:
         return eigen.eigenpairs(self.unitary)
 
     @lazy
-    def doubt(self) -> str:
-        return lack_of_isometry(self.geometry, self.stretches)
+    def doubts(self) -> tuple[Doubt, ...]:
+        return lack_of_isometry(self.evidence, self.stretches)
 
     def checked(self) -> "_Polar":
         """Itself, after a warning if the data is far from measure-preserving."""
-        if self.doubt:
-            warn(self.doubt)
+        warn_of(self.doubts, Cause.CONTRADICTION)
         return self
 
     def build(self) -> Action:
@@ -108,11 +108,15 @@ class UnitaryApproximation(Model):  # type: ignore[override]
 
     _expression: _Polar
     dt: float
+    _evidence: Evidence
     galerkin: GalerkinOperator
 
     def __init__(self, K: GalerkinOperator, *, name: str = "U") -> None:
         as_instance(K, GalerkinOperator, "K", MAKE_GALERKIN)
-        self.__attrs_init__(K.space, K.space, _Polar(as_name(name), geometry_of(K.space)), K.dt, K)
+        polar = _Polar(as_name(name), evidence := evidence_behind(K))
+        self.__attrs_init__(
+            K.space, K.space, polar, step_of(K, "A unitary approximation"), evidence, K
+        )
 
     @property
     def isometry_defect(self) -> float:
@@ -184,8 +188,8 @@ class UnitaryApproximation(Model):  # type: ignore[override]
         return self._expression.eigenpairs
 
 
-def _unitary_of(dt: float, geometry: Geometry) -> UnitaryApproximation:
-    return UnitaryApproximation(galerkin_of(geometry, dt))
+def _unitary_of(dt: float, evidence: Evidence) -> UnitaryApproximation:
+    return UnitaryApproximation(fit_of(GalerkinOperator, evidence, dt))
 
 
 def _diagonal_in(vectors: Array, values: Array, block: Array) -> Array:

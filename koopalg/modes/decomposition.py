@@ -13,19 +13,27 @@ from koopalg.data.snapshots import windows_of
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.census import Census
+from koopalg.evidence.evidence import ResidualKind
+from koopalg.evidence.features import FeatureEvidence
+from koopalg.evidence.geometry import Geometry, Rank, at_least_one
 from koopalg.linalg.factor.pair_factor import sampling_noise
 from koopalg.linalg.factor.rank import predictive_rank
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz, rayleigh_ritz
 from koopalg.results.eigenbasis import RitzEigenbasis
 from koopalg.sources.feature_pairs import FeaturePairs, feature_pairs
-from koopalg.sources.geometry import Rank, at_least_one
-from koopalg.sources.holding_out import distinct_snapshots
+from koopalg.sources.sampling import Sampling
 
+# A fit this good has no noise that scaling could have amplified.
 _ROUNDOFF_MISFIT = 1e-10
+# Scaling is given up if it makes the misfit this many times worse. Less may be chance.
 _WORSE_FIT = 3
+# Within this factor, the unscaled fit explains the small snapshots as well as the scaled one does.
 _LIKE_FIT = 1.5
+# Without scaling, a direction of this relative size still keeps ten digits.
 _RESOLVED = 1e-5
+# Predicting zero leaves an error of about one state, so twice that cannot be plain noise.
 _LARGEST_RELATIVE_ERROR = 2
 
 
@@ -57,10 +65,11 @@ class Lift(Value):
 
 
 @attrs.frozen(slots=False, eq=False)
-class Decomposition(RitzEigenbasis):
-    """All the Ritz pairs, which the selections of modes share."""
+class StateEvidence(FeatureEvidence):
+    """The fit in which the states are their own features, with the way back to their fields."""
 
     lift: Lift
+    data: SnapshotData
 
     @classmethod
     def of(
@@ -70,7 +79,7 @@ class Decomposition(RitzEigenbasis):
         tolerance: float | None,
         scale: bool,
         point_weights: ArrayLike | None,
-    ) -> "Decomposition":
+    ) -> "StateEvidence":
         """Make the pass over the data, and another if scaling may have let noise decide."""
         states = StateMatrix(windows_of(data).weighted(point_weights))
         fit = _Fit.of(feature_pairs(states, scale), rank, tolerance)
@@ -83,7 +92,29 @@ class Decomposition(RitzEigenbasis):
             scaled.warn_of_small_states(used=fit is scaled)
         at_least_one(fit.worth_keeping)
         lift = Lift(fit.ritz, states, fit.pairs.factors)
-        return cls(fit.ritz, fit.pairs, fit.tolerance, data, Principal(lift), lift)
+        return cls(fit.pairs, fit.ritz, fit.tolerance, lift, data)
+
+    @property
+    def residual_kind(self) -> ResidualKind:
+        """The residuals are those of the matrix that takes each state to the next."""
+        return "matrix"
+
+    @lazy
+    def features(self) -> "Principal":
+        """The principal components of a state."""
+        return Principal(self.lift)
+
+    @lazy
+    def geometry(self) -> Geometry:  # type: ignore[override]
+        """The span of those components, on the states as they were given, with no point weights."""
+        return Geometry(Sampling(self.features, windows_of(self.data), True), None, 0.0)
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class Decomposition(RitzEigenbasis):
+    """All the Ritz pairs of DMD, which the selections of modes share."""
+
+    evidence: StateEvidence
 
 
 @attrs.frozen(eq=False)
@@ -102,7 +133,7 @@ class _Fit:
             few, many = sorted((windows.weighted_count, windows.state_size))
             tolerance = sampling_noise(many, few, windows.precision, x)
         if rank == "auto":
-            count = distinct_snapshots(windows, min(x.shape), pairs.marks)
+            count = Census.of(windows, min(x.shape), pairs.stand_ins).count
             rank = predictive_rank(x, y, count, tolerance)
         ritz = rayleigh_ritz(rows, None if rank is None else max(rank, 1), tolerance)
         return cls(pairs, ritz, tolerance, len(ritz.basis.T) if rank is None else rank)

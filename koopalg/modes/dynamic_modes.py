@@ -14,21 +14,24 @@ from koopalg._support.values import Array, lazy
 from koopalg.data import SnapshotData
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.geometry import Rank, as_rank
+from koopalg.koopman.forecasting import require_bounded
+from koopalg.koopman.prediction import last_states
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.spectral.schur import leading_schur
 from koopalg.modes.amplitudes import ModalFit, evolve
-from koopalg.modes.decomposition import Decomposition
+from koopalg.modes.decomposition import Decomposition, StateEvidence
 from koopalg.modes.modal_schur import ModalSchurForm
 from koopalg.modes.sparsity import support_of_size, supports
 from koopalg.results import Spectrum
 from koopalg.results.eigenbasis import expand
-from koopalg.results.forecast import require_bounded
-from koopalg.results.prediction import last_states
 from koopalg.results.schur import Selection, selected
-from koopalg.results.spectrum import columns_of, ranked
-from koopalg.sources.geometry import Rank, as_rank
+from koopalg.results.spectrum import ranked
+from koopalg.results.table import columns_of
 
+# An image this small, beside the largest eigenvalue, is round-off and has no direction.
 _VANISHING_IMAGE = 1e-12
+# Amplitudes that are conjugate to this were meant to be, and give a real field.
 _CONJUGATE_TO = 1e-9
 
 
@@ -71,11 +74,10 @@ def dmd(
     (array([0.5+0.j]), (1, 2, 3), array([3.]))
     """
     as_instance(data, SnapshotData, "data", "Wrap a series as SnapshotData.from_trajectory(x).")
-    decomposition = Decomposition.of(
-        data, as_rank(rank), as_tolerance(tolerance), bool(scale), point_weights
+    basis = Decomposition.of(
+        StateEvidence.of(data, as_rank(rank), as_tolerance(tolerance), bool(scale), point_weights)
     )
-    eigenvalues, residuals, _, _ = decomposition.ritz.eigenpairs
-    return ranked(DynamicModes, eigenvalues, residuals, data.dt, decomposition)
+    return ranked(DynamicModes, basis.eigenvalues, basis.residuals, data.dt, basis)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -101,32 +103,32 @@ class DynamicModes(Spectrum):
     @lazy
     def exact_modes(self) -> Array:
         """𝔸z/λ, scaled to norm 1, which lies in the span of the images y. If 𝔸z = 0, it is z."""
-        fields = self._basis.lift.fields(self._vectors, advanced=True)
+        fields = self._evidence.lift.fields(self._vectors, advanced=True)
         fields = fields * np.exp(-1j * np.angle(self.eigenvalues))[:, None]
-        floor = _VANISHING_IMAGE * np.abs(self._basis.ritz.eigenpairs[0]).max()
+        floor = _VANISHING_IMAGE * np.abs(self._basis.eigenvalues).max()
         if (vanishing := np.array([column_norms(f) <= floor for f in fields], bool)).any():
-            fields[vanishing] = self._basis.lift.fields(self._vectors[:, vanishing])
+            fields[vanishing] = self._evidence.lift.fields(self._vectors[:, vanishing])
         return self._pairs.points.fields(_normalized(fields))
 
     @property
     def rank(self) -> int:
         """How many singular values were kept, whatever has been selected since."""
-        return len(self._basis.ritz.compression.inside)
+        return self._evidence.rank
 
     @property
     def tolerance(self) -> float:
         """The tolerance that was used."""
-        return self._basis.tolerance
+        return self._evidence.tolerance
 
     @property
     def singular_values(self) -> Array:
         """Those of X, after any scaling, kept and dropped, as fractions of the largest."""
-        return self._basis.ritz.singular_values
+        return self._evidence.ritz.singular_values
 
     @property
     def misfit(self) -> float:
         """‖Y − 𝔸X‖/‖Y‖ at the kept rank, after any scaling: how far the data is from linear."""
-        return self._basis.ritz.misfit
+        return self._evidence.ritz.misfit
 
     def amplitudes(
         self,
@@ -220,9 +222,9 @@ class DynamicModes(Spectrum):
         They stay well conditioned where the modes are nearly parallel. `select` is as in
         `GalerkinOperator.schur`.
         """
-        basis, compression = self._basis, self._basis.ritz.compression
+        space, compression = self._basis.space, self._evidence.compression
         triangle, vectors = leading_schur(compression.inside, selected(self, select))
-        return ModalSchurForm(triangle, vectors, basis.space, compression.outside, basis.lift)
+        return ModalSchurForm(triangle, vectors, space, compression.outside, self._evidence.lift)
 
     def to_xarray(self) -> Any:
         """The `modes` as a DataArray, with the coordinates of the data if it came from xarray.
@@ -232,21 +234,27 @@ class DynamicModes(Spectrum):
         return self._pairs.points.to_xarray(self.modes, "mode", columns_of(self))
 
     @property
+    def _evidence(self) -> StateEvidence:
+        return self._basis.evidence
+
+    @property
     def _pairs(self) -> Windows:
-        return self._basis.lift.states.pairs
+        return self._evidence.lift.states.pairs
 
     @lazy
     def _unit_states(self) -> Array:
-        return _normalized(self._basis.lift.fields(self._vectors))
+        return _normalized(self._evidence.lift.fields(self._vectors))
 
     @property
     def _vectors(self) -> Array:
-        return self._basis.ritz.eigenpairs[2][:, self._chosen].astype(np.complex128)
+        return self._basis.vectors[:, self._chosen].astype(np.complex128)
 
     @lazy
     def _fit(self) -> ModalFit:
-        modes = self._basis.ritz.basis @ self._vectors
-        return ModalFit(self._basis.lift.states, modes, self.eigenvalues, self._basis.data.weights)
+        modes = self._evidence.ritz.basis @ self._vectors
+        return ModalFit(
+            self._evidence.lift.states, modes, self.eigenvalues, self._evidence.data.weights
+        )
 
     @lazy
     def _conjugates(self) -> Array | None:

@@ -1,8 +1,8 @@
 """The result of optimised DMD."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, overload
+from collections.abc import Sequence
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -10,19 +10,15 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count
 from koopalg._support.arrays import finite_copy, require_real
-from koopalg._support.extras import require
-from koopalg._support.markup import html_table
 from koopalg._support.memory import require_memory
-from koopalg._support.text import counted, table
+from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
 from koopalg.measures import AtomicMeasure, DensityMeasure, MixedMeasure
 from koopalg.oscillations.rounding import format_chance, with_error
 from koopalg.oscillations.solution import Solution
-
-_HEADER = ("", "frequency", "growth rate", "amplitude", "p-value")
-_PRINTED_ROWS = 20
+from koopalg.results.table import ModeTable
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -36,12 +32,14 @@ class FittedMode(Value):
     period_error: float
     growth_rate: float
     growth_rate_error: float
+    damping_ratio: float
+    damping_ratio_error: float
     p_value: float
     mode: Array = attrs.field(repr=False)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class FittedModes(Value):
+class FittedModes(ModeTable[FittedMode]):
     """The terms of x(t) = trend + Σ a_j z_j exp(s_j (t − t₀)) + noise, from `optimized_dmd`.
 
     Here z_j is a mode of norm 1, a_j its amplitude, and t₀ the time of the first sample. The terms
@@ -76,23 +74,6 @@ class FittedModes(Value):
         """exp(s·dt), always complex."""
         values, turns = np.exp(self._exponents), self._exponents.imag
         return np.where(np.abs(turns) == math.pi, values.real, values)
-
-    @lazy
-    def frequencies(self) -> Array:
-        """The signed frequencies, Im s/2π, in cycles per unit time."""
-        turns = self._exponents.imag
-        return np.where(turns == math.pi, -math.pi, turns) / (2 * math.pi * self.dt)
-
-    @lazy
-    def periods(self) -> Array:
-        """The periods, ``1/|frequency|``. They are infinite for terms that do not turn."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(1 / np.abs(self.frequencies))
-
-    @lazy
-    def growth_rates(self) -> Array:
-        """Re s, per unit time."""
-        return np.asarray(self._exponents.real / self.dt + 0.0)
 
     @lazy
     def frequency_errors(self) -> Array:
@@ -201,38 +182,11 @@ class FittedModes(Value):
 
         Its amplitude is the modulus, or for several trajectories the root mean square of those.
         """
-        return require("pandas", "io", "to_frame").DataFrame(self._columns)
+        return super().to_frame()
 
     def to_xarray(self) -> Any:
         """The `modes` as a DataArray with the field's coordinates, and `to_frame` along "mode"."""
         return self._solution.points.to_xarray(self.modes, "mode", self._columns)
-
-    def __len__(self) -> int:
-        return len(self._chosen)
-
-    def __iter__(self) -> Iterator[FittedMode]:
-        return map(self._entry, range(len(self)))
-
-    @overload
-    def __getitem__(self, index: int | np.integer[Any]) -> FittedMode: ...
-    @overload
-    def __getitem__(self, index: slice | Sequence[int] | Array) -> Self: ...
-    def __getitem__(self, index: Any) -> FittedMode | Self:
-        positions = np.arange(len(self))[index]
-        if positions.ndim == 0:
-            return self._entry(int(positions))
-        return attrs.evolve(self, chosen=self._chosen[positions.ravel()])
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.eigenvalues, dtype, copy=copy)
-
-    def __repr__(self) -> str:
-        title, rows, notes = self._display()
-        return "\n".join([title, *([table(_HEADER, rows)] if rows else []), *notes])
-
-    def _repr_html_(self) -> str:
-        title, rows, notes = self._display()
-        return html_table(title, _HEADER, rows, notes)
 
     @lazy
     def _owners(self) -> Array:
@@ -241,7 +195,8 @@ class FittedModes(Value):
     @lazy
     def _exponents(self) -> Array:
         exponents = self._solution.exponents[self._owners]
-        return np.where(self._solution.conjugated[self._chosen], exponents.conj(), exponents)
+        exponents = np.where(self._solution.conjugated[self._chosen], exponents.conj(), exponents)
+        return np.where(exponents.imag == math.pi, exponents.conj(), exponents)
 
     @lazy
     def _directions(self) -> Array:
@@ -268,21 +223,22 @@ class FittedModes(Value):
 
     def _entry(self, j: int) -> FittedMode:
         numbers = {n: v[j].item() for n, v in self._columns.items() if "amplitude" not in n}
+        damping = float(self.damping_ratios[j]), float(self.damping_ratio_errors[j])
+        numbers["damping_ratio"], numbers["damping_ratio_error"] = damping
         return FittedMode(mode=np.asarray(self.modes[j]), **numbers)
 
-    def _display(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
+    def _rows(self, positions: Array) -> Self:
+        return attrs.evolve(self, chosen=self._chosen[positions])
+
+    def _cells(self, j: int) -> dict[str, str]:
         columns, names = self._columns, ("frequency", "growth_rate", "amplitude")
-        rows = [
-            (
-                str(j),
-                *(with_error(columns[name][j], columns[f"{name}_error"][j]) for name in names),
-                format_chance(self.p_values[j]),
-            )
-            for j in range(min(len(self), _PRINTED_ROWS))
-        ]
-        notes = [f"... and {len(self) - len(rows):,} more"] if len(self) > len(rows) else []
-        title = f"FittedModes: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"
-        return title, rows, [*notes, *self._solution.notes]
+        cells = {
+            n.replace("_", " "): with_error(columns[n][j], columns[f"{n}_error"][j]) for n in names
+        }
+        return cells | {"p-value": format_chance(self.p_values[j])}
+
+    def _notes(self) -> Sequence[str]:
+        return self._solution.notes
 
     def _forecast(self, steps: int) -> Array:
         solution = self._solution

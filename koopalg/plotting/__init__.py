@@ -12,14 +12,13 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
 from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
-from koopalg.plotting import curves, fields, fitted, spectra, stochastic
+from koopalg.plotting import curves, fields, fitted, spectra
 from koopalg.plotting.style import Axes
 from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum, StochasticSpectrum
 
 __all__ = ["plot"]
 
 _PICTURES: tuple[tuple[type, Callable[..., None], str], ...] = (
-    (StochasticSpectrum, stochastic.eigenvalues, "plane errors"),
     (Spectrum, spectra.eigenvalues, "plane errors"),
     (FittedModes, fitted.fitted_modes, "view steps point mode part grid"),
     (Pseudospectrum, spectra.pseudospectrum, "levels label"),

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,9 +12,10 @@ from koopalg._support.feedback import warn
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 from koopalg.plotting.style import GUIDE, Axes, complex_plane, name_curve, next_color
-from koopalg.results import Pseudospectrum, Spectrum
-from koopalg.results.spectrum import doubt_about
+from koopalg.results import Pseudospectrum, Spectrum, StochasticSpectrum
+from koopalg.results.spectrum import doubt_about, residual_name
 
+# A residual this far below the largest is round-off, and would waste the scale of colours.
 _EXACT = 1e-8
 
 
@@ -21,16 +23,21 @@ def eigenvalues(
     spectrum: Spectrum, ax: Axes, *, plane: str = "discrete", errors: bool = False
 ) -> None:
     """Eigenvalues coloured by residual, with the best on top, and perhaps their standard errors."""
+    name = None
+    if isinstance(spectrum, StochasticSpectrum):
+        # A residual of 0 may be no more than sampling error, so the bounds give the colours.
+        spectrum = attrs.evolve(spectrum, residuals=spectrum.residual_bounds)
+        name = "bound on the residual"
     if plane not in ("discrete", "continuous"):
         raise KoopalgValueError(f'plane must be "discrete" or "continuous", not {plane!r}.')
     shown = spectrum[np.argsort(-spectrum.residuals, kind="stable")]
     x, y = shown.eigenvalues.real, shown.eigenvalues.imag
     if plane == "discrete":
-        complex_plane(ax, "λ")
+        complex_plane(ax, "λ", generator=spectrum.dt is None)
     else:
-        if not shown.eigenvalues.all():
+        if not (finite := np.isfinite(shown.growth_rates)).all():
             warn("The eigenvalue 0 has no growth rate, and is not shown.")
-        shown = shown[shown.eigenvalues != 0]
+        shown = shown[finite]
         x, y = shown.frequencies, shown.growth_rates
         ax.axhline(0, **GUIDE)
         ax.set(xlabel="frequency (cycles per unit time)", ylabel="growth rate")
@@ -47,9 +54,10 @@ def eigenvalues(
     dots = ax.scatter(
         x, y, 30, colors, cmap="viridis", norm=scale, edgecolors="0.25", linewidths=0.4, zorder=3
     )
-    empty = f" ({doubt.removeprefix('are ')})" if (doubt := doubt_about(spectrum)) else ""
+    note = f" ({cause.value.removeprefix('are ')})" if (cause := doubt_about(spectrum)) else ""
+    name = name or residual_name(spectrum.residual_kind)
     extend = "min" if np.any(finite < bottom) else "neither"
-    ax.figure.colorbar(dots, ax=ax, label=f"residual{empty}", extend=extend)
+    ax.figure.colorbar(dots, ax=ax, label=name + note, extend=extend)
 
 
 def _error_bars(spectrum: Spectrum, ax: Axes, plane: str, places: Array) -> None:
@@ -58,8 +66,8 @@ def _error_bars(spectrum: Spectrum, ax: Axes, plane: str, places: Array) -> None
     sure, steps = spectrum[known], np.linspace(-1, 1, 17)
     turns, growth = (np.outer(e, steps) for e in (sure.frequency_errors, sure.growth_rate_errors))
     if plane == "discrete":
-        moves = np.vstack([2j * math.pi * turns, growth]) * spectrum.dt
-        bars = np.tile(sure.eigenvalues, 2)[:, None] * np.exp(moves)
+        moves, centres = np.vstack([2j * math.pi * turns, growth]), np.tile(sure.eigenvalues, 2)
+        bars = centres[:, None] * np.exp(moves * sure.dt) if sure.dt else centres[:, None] + moves
     else:
         bars = np.tile(places[known] @ [1, 1j], 2)[:, None] + np.vstack([turns, 1j * growth])
     path = np.column_stack([bars, np.full(len(bars), complex(np.nan, np.nan))]).ravel()
@@ -89,22 +97,24 @@ def pseudospectrum(
         )
         ax.clabel(lines, fmt="%g", fontsize=8)
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        complex_plane(ax, "z")
+        complex_plane(ax, "z", generator=result.dt is None)
         ax.set(**limits)
         return
     points, residuals = points.ravel(), residuals.ravel()
     x, name = np.arange(len(points), dtype=float), "point"
-    if np.allclose(np.abs(points), np.abs(points[:1])):
+    if result.dt and np.allclose(np.abs(points), np.abs(points[:1])):
         x, name = np.angle(points), "angle θ (radians)"
     elif np.allclose(points.imag, points.imag[:1]):
         x, name = points.real, "Re z"
+    elif np.allclose(points.real, points.real[:1]):
+        x, name = points.imag, "Im z"
     order, style = np.argsort(x), "-" if len(x) > 20 else "o"
     name_curve(
         ax,
         ax.semilogy(x[order], residuals[order].clip(min=EPSILON), style, color=next_color(ax))[0],
         label,
     )
-    ax.set(xlabel=name, ylabel="least residual")
+    ax.set(xlabel=name, ylabel=f"least {residual_name(result.residual_kind)}")
 
 
 def _levels(lowest: float, highest: float) -> list[float]:

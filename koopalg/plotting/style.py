@@ -50,8 +50,12 @@ def part_of(values: Array, part: str) -> tuple[Array, str, dict[str, Any]]:
     return shown, name, {"cmap": colors, "vmin": 0 if part == "abs" else -top, "vmax": top}
 
 
-def complex_plane(ax: Axes, letter: str) -> None:
-    """Equal axes, with the unit circle."""
+def complex_plane(ax: Axes, letter: str, generator: bool = False) -> None:
+    """Axes with the edge of stability: the unit circle, or for a generator the imaginary axis."""
+    ax.set(xlabel=f"Re {letter}", ylabel=f"Im {letter}")
+    if generator:
+        ax.axvline(0, **GUIDE)
+        return
     turn = np.linspace(0, 2 * np.pi, 400)
     ax.plot(np.cos(turn), np.sin(turn), **GUIDE)
-    ax.set(xlabel=f"Re {letter}", ylabel=f"Im {letter}", aspect="equal")
+    ax.set(aspect="equal")

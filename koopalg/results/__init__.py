@@ -1,11 +1,11 @@
-"""Spectra, pseudospectra, forecasts and Schur forms, and the judging of their evidence."""
+"""The values that methods return: tables of modes, pseudospectra, forecasts and Schur forms."""
 
 from koopalg.results.angles import PrincipalAngles
+from koopalg.results.estimate import Estimate
 from koopalg.results.forecast import Forecast
 from koopalg.results.pseudospectrum import Pseudospectrum
 from koopalg.results.schur import SchurForm
 from koopalg.results.spectrum import Eigenpair, Spectrum
-from koopalg.results.standard_errors import Estimate
 from koopalg.results.stochastic_spectrum import StochasticSpectrum
 
 __all__ = [

@@ -1,239 +1,204 @@
 """All the eigenfunctions of one decomposition, which the spectra cut from it share."""
 
-import abc
-import math
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Self
 
 import attrs
 import numpy as np
 
-from koopalg._support.arguments import as_instance
 from koopalg._support.feedback import warn, without_warnings
-from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra import ObservableSpace
-from koopalg.algebra.space import geometry_of
+from koopalg.algebra.expressions import Expression, dense
+from koopalg.algebra.space import geometry_of, space_of
 from koopalg.data import SnapshotData
-from koopalg.data.snapshots import windows_of
-from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.products import column_norms, multiply
-from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz, rayleigh_ritz
-from koopalg.results.standard_errors import FOLDS, eigenvalue_errors
-from koopalg.sources.feature_pairs import FeaturePairs
-from koopalg.sources.holding_out import spare_snapshots
-from koopalg.sources.orthogonal_sampling import sampling_of
-from koopalg.sources.source import Source
+from koopalg.evidence.doubts import Doubt
+from koopalg.evidence.evidence import Evidence, ResidualKind
+from koopalg.evidence.features import FeatureEvidence
+from koopalg.evidence.jackknife import eigenvalue_errors
+from koopalg.evidence.policy import BLOCKS
+from koopalg.evidence.validation import residuals_on
+from koopalg.linalg import krylov
+from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
+from koopalg.linalg.spectral import eigen
 
-Refits: TypeAlias = Iterator[tuple[Array, Array]]
-
+# Past this, an expansion in eigenvectors keeps fewer than six digits.
 _LARGEST_CONDITION = 1e10
-_NOTED_MISFIT = 1e-5
 
 
-class Eigenbasis(Value, abc.ABC):
-    """Eigenfunctions in a space, in the order in which they were computed."""
+@attrs.frozen(slots=False, eq=False)
+class Eigenbasis(Value):
+    """Unit eigenvectors of an operator on a space, in the order in which they were computed.
+
+    Attributes
+    ----------
+    evidence
+        What judges them.
+    operator
+        The operator, if it is known.
+    standard_errors
+        A function that gives `errors` by fitting the operator again, if that can be done.
+    """
+
+    space: ObservableSpace
+    evidence: Evidence
+    vectors: Array
+    operator: Expression | None = None
+    standard_errors: Callable[[], Array] | None = None
 
     @property
-    @abc.abstractmethod
-    def space(self) -> ObservableSpace:
-        """The space that they are in."""
-
-    @property
-    @abc.abstractmethod
     def coordinates(self) -> Array:
-        """A unit column for each."""
+        """The eigenfunctions in the space's orthonormal basis, a unit column for each."""
+        return self.vectors
 
     @property
-    @abc.abstractmethod
-    def caveat(self) -> str:
-        """Why the residuals are zero by construction, if that shows with no work, or else ""."""
+    def residual_kind(self) -> ResidualKind:
+        """Whose residuals the evidence gives."""
+        return self.evidence.residual_kind
 
     @property
-    def assumption(self) -> str:
-        """What the residuals take on trust, or else ""."""
-        return ""
+    def doubts(self) -> tuple[Doubt, ...]:
+        """What weakens those residuals."""
+        return self.evidence.doubts
 
     @property
-    def spare(self) -> float:
-        """The number of distinct snapshots that the fit had no freedom to follow."""
-        return geometry_of(self.space).spare
+    def degrees_of_freedom(self) -> float:
+        """How many distinct snapshots the fit had no freedom to follow."""
+        return self.evidence.degrees_of_freedom
 
-    @abc.abstractmethod
-    def __len__(self) -> int: ...
-
-    @abc.abstractmethod
-    def held_out(self, eigenvalues: Array, chosen: Array) -> Array:
-        """The relative one-step errors of some eigenpairs, on snapshots that were held out."""
-
-    @abc.abstractmethod
-    def refits(self) -> tuple[Array, Refits]:
-        """All the eigenvalues, and the eigenvalues and residuals without each block of the data."""
-
-    @lazy
-    def errors(self) -> Array:
-        """The standard errors of each arg λ, log|λ| and residual, in three rows."""
-        with without_warnings():
-            return eigenvalue_errors(*self.refits())
+    @property
+    def scale(self) -> float:
+        """The size of the fitted matrix, beside which an eigenvalue may be round-off."""
+        return float(np.abs(self.evidence.matrix).max())
 
     @property
     def is_whole(self) -> bool:
         """Whether there are enough of them to span the space."""
         return len(self) >= self.space.dimension
 
-    def residuals_on(
-        self, data: SnapshotData, dt: float, eigenvalues: Array, chosen: Array
-    ) -> tuple[Array, bool]:
-        """The L² residuals of some eigenpairs on other data, and whether it is really other."""
-        geometry, factor = geometry_of(self.space), self._sampling_on(data, dt).factor
-        coefficients = multiply(geometry.basis.to_coefficients, self.coordinates[:, chosen])
-        if (size := factor.x.shape[1]) != len(coefficients):
-            raise KoopalgValueError(
-                f"The dictionary has {counted(size, 'function')} on the other data, but the "
-                f"eigenfunctions have {counted(len(coefficients), 'coefficient')}."
-            )
-        residuals = factor.relative_residuals(eigenvalues, coefficients, geometry.source.factor)
-        repeated = factor.repeats(geometry.source.factor)
-        if repeated and geometry.caveat:
-            warn(f"The other data is the data that was fitted. {geometry.caveat}")
-        return residuals, not repeated
-
-    def _sampling_on(self, data: SnapshotData, dt: float) -> Source:
-        as_instance(data, SnapshotData, "other_data", "Use SnapshotData.from_trajectory.")
-        source, given = geometry_of(self.space).source, windows_of(data)
-        if source.dictionary is None:
-            raise KoopalgValueError(
-                "Validating evaluates the eigenfunctions, and this spectrum came from matrices "
-                "alone. Pass dictionary= to from_matrices."
-            )
-        if not math.isclose(data.dt, dt, rel_tol=1e-6):
-            raise KoopalgValueError(
-                f"The other data has dt={data.dt:g}, but the spectrum is for steps of "
-                f"{dt:g}. Eigenvalues of one step size do not hold for another."
-            )
-        if (fitted := source.windows) is not None and given.state_size != fitted.state_size:
-            raise KoopalgValueError(
-                f"The other data has {counted(given.state_size, 'coordinate')}, but the spectrum's "
-                f"data has {fitted.state_size:,}.{given.transpose_hint()}"
-            )
-        if fitted is not None and not fitted.points.agrees_with(given.points):
-            raise KoopalgValueError("The other data is missing at other points. Mask both alike.")
-        return sampling_of(source.dictionary, data)
-
-
-@attrs.frozen(slots=False, eq=False)
-class GalerkinEigenbasis(Eigenbasis):
-    """Eigenvectors of an operator on a space, with the means to fit it again if there are any."""
-
-    domain: ObservableSpace
-    vectors: Array
-    refit: Callable[[], tuple[Array, Refits]] | None = None
-
-    @property
-    def space(self) -> ObservableSpace:
-        """The operator's domain."""
-        return self.domain
-
-    @property
-    def coordinates(self) -> Array:
-        """The eigenvectors."""
-        return self.vectors
-
-    @property
-    def caveat(self) -> str:
-        """Too few snapshots leave the residuals empty."""
-        return geometry_of(self.domain).caveat
-
-    @property
-    def assumption(self) -> str:
-        """Given matrices may claim that the space is invariant."""
-        return geometry_of(self.domain).assumption
+    @lazy
+    def errors(self) -> Array:
+        """The four rows of standard errors that `eigenvalue_errors` gives."""
+        if self.standard_errors is None:
+            raise self.evidence.geometry.source.lacks_data("A standard error")
+        with without_warnings():
+            return self.standard_errors()
 
     def __len__(self) -> int:
         return int(self.vectors.shape[1])
 
-    def held_out(self, eigenvalues: Array, chosen: Array) -> Array:
-        """The space's evidence serves every operator on it."""
-        return geometry_of(self.domain).held_out_residuals(eigenvalues, self.vectors[:, chosen])
+    def held_out_residuals(self, eigenvalues: Array, chosen: Array) -> Array:
+        """The relative one-step errors of some eigenpairs, on snapshots that were held out."""
+        return self.evidence.held_out_residuals(eigenvalues, self.vectors[:, chosen])
 
-    def refits(self) -> tuple[Array, Refits]:
-        """By the operator's own method."""
-        if self.refit is None:
-            raise geometry_of(self.domain).source.lacks_data("A standard error")
-        return self.refit()
+    def left_coordinates(self, eigenvalues: Array, chosen: Array) -> Array:
+        """The adjoint's unit eigenvectors that belong to some eigenpairs."""
+        from scipy.optimize import linear_sum_assignment
+
+        if self.operator is None:
+            if not self.is_whole:
+                raise KoopalgValueError(
+                    "Left eigenfunctions need the operator or all its eigenfunctions, and this "
+                    "spectrum was loaded with neither. Load the operator, and take its spectrum."
+                )
+            return _unit(expand(self.vectors, np.eye(len(self)))[chosen].conj().T)
+        action, (_, firsts, copies) = self.operator.action, np.unique(chosen, True, True)
+        if self.evidence.geometry.is_matrix_free and not self.is_whole:
+            values, left = krylov.largest_eigenpairs(action.H, len(self) + 1)
+            values = values.conj()
+        else:
+            values, _, left = eigen.eigentriples(dense(action))
+        places = linear_sum_assignment(np.abs(eigenvalues[firsts, None] - values))[1]
+        return np.asarray(left[:, places[copies]])
+
+    def residuals_on(
+        self, data: SnapshotData, dt: float | None, eigenvalues: Array, chosen: Array
+    ) -> tuple[Array, bool]:
+        """The L² residuals of some eigenpairs on other data, and whether it is really other."""
+        geometry, vectors = geometry_of(self.space), self.coordinates[:, chosen]
+        return residuals_on(geometry, data, dt, eigenvalues, vectors)
 
 
-@attrs.frozen(slots=False, eq=False)
-class RitzEigenbasis(Eigenbasis):
-    """Ritz pairs of a linear map of features: the states themselves, or a kernel's features.
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class UnforcedEigenbasis(Eigenbasis):
+    """That of a forced system with its inputs at zero.
 
-    The residuals are those of the right eigenvectors, the modes. The left eigenvectors combine
-    the features into eigenfunctions. `tolerance` is the one at which the fit was truncated.
+    A file holds the `recorded` held-out residual of each pair, and the degrees of freedom.
     """
 
-    ritz: RayleighRitz
-    pairs: FeaturePairs
-    tolerance: float
-    data: SnapshotData
-    features: Dictionary
+    recorded: tuple[Array, float] | None = None
 
-    @lazy
-    def space(self) -> ObservableSpace:
-        """The span of the leading features."""
-        return ObservableSpace(self.features, self.data, tolerance=0)
+    @property
+    def degrees_of_freedom(self) -> float:
+        """How many distinct snapshots neither the functions nor the inputs could follow."""
+        return super().degrees_of_freedom if self.recorded is None else self.recorded[1]
+
+    def held_out_residuals(self, eigenvalues: Array, chosen: Array) -> Array:
+        """The one-step errors on unseen snapshots, with the inputs projected out."""
+        if self.recorded is None:
+            return super().held_out_residuals(eigenvalues, chosen)
+        return np.asarray(self.recorded[0][chosen])
+
+    def residuals_on(
+        self, data: SnapshotData, dt: float | None, eigenvalues: Array, chosen: Array
+    ) -> tuple[Array, bool]:
+        """Other data comes with no inputs, so it must be data of the unforced system."""
+        if isinstance(data, tuple):
+            raise KoopalgValueError(
+                "validate takes SnapshotData that was recorded with the inputs at zero. For forced "
+                "data, use held_out_residuals, or compare it with predict."
+            )
+        return super().residuals_on(data, dt, eigenvalues, chosen)
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class RitzEigenbasis(Eigenbasis):
+    """The Ritz pairs of a linear map of features.
+
+    The `residuals` are those of the right eigenvectors, which are the `vectors` and give the modes.
+    The `left` eigenvectors combine the features into eigenfunctions.
+    """
+
+    evidence: FeatureEvidence
+    eigenvalues: Array
+    residuals: Array
+    left: Array
+
+    @classmethod
+    def of(
+        cls,
+        evidence: FeatureEvidence,
+        eigenpairs: tuple[Array, ...] | None = None,
+        space: ObservableSpace | None = None,
+    ) -> Self:
+        """The basis of a fit. A file gives the `eigenpairs` of `RayleighRitz`, and the space."""
+        eigenvalues, residuals, right, left = eigenpairs or evidence.ritz.eigenpairs
+        space = space or space_of(evidence.geometry)
+        return cls(space, evidence, right, eigenvalues=eigenvalues, residuals=residuals, left=left)
 
     @lazy
     def coordinates(self) -> Array:
-        """They take a pass over the data."""
-        to_coordinates = geometry_of(self.space).basis.to_coordinates
-        vectors = multiply(to_coordinates, self.ritz.eigenpairs[3].conj())
-        normalized: Array = vectors / column_norms(vectors).clip(min=np.finfo(float).tiny)
-        return normalized
+        """The eigenfunctions in the space's orthonormal basis, which takes a pass over the data."""
+        return _unit(multiply(geometry_of(self.space).basis.to_coordinates, self.left.conj()))
 
-    @property
-    def caveat(self) -> str:
-        """If nothing can leave the subspace, only the fit to the data is evidence."""
-        rank, pairs = self.ritz.basis.shape[1], self.pairs.states.pairs
-        if not self.ritz.encloses_images:
-            return ""
-        if self.ritz.misfit > _NOTED_MISFIT:
-            cause = f"the linear model misses the data by {self.ritz.misfit:.2g} of its norm"
-        elif pairs.weighted_count <= rank == pairs.state_size:
-            cause = f"any {counted(pairs.weighted_count, 'pair')} would be fitted exactly"
-        else:
-            return ""
-        return (
-            f"The {counted(rank, 'kept direction')} hold all the data, so these residuals are zero "
-            f'by construction, and {cause}. Try rank="auto". For residuals that test the model, '
-            "use held_out_residuals, validate on other data, or a GalerkinOperator."
+    @lazy
+    def errors(self) -> Array:
+        """The standard errors, from fits of the same rank."""
+        refits = (part.ritz.eigenpairs[:2] for part in self.evidence.replicates(BLOCKS))
+        return eigenvalue_errors(self.eigenvalues, refits)
+
+    def held_out_residuals(self, eigenvalues: Array, chosen: Array) -> Array:
+        """Those of the eigenfunctions, and not of the modes."""
+        vectors = (
+            self.evidence.ritz.singular_values[: len(self), None] * self.left[:, chosen].conj()
         )
+        return self.evidence.held_out_residuals(eigenvalues, vectors)
 
-    @lazy
-    def spare(self) -> float:
-        """They do not matter if something can leave the subspace: the residuals then test it."""
-        if not self.ritz.encloses_images:
-            return math.inf
-        return spare_snapshots(self.pairs.states.pairs, len(self), self.pairs.marks)
-
-    def __len__(self) -> int:
-        return int(self.ritz.basis.shape[1])
-
-    def held_out(self, eigenvalues: Array, chosen: Array) -> Array:
-        """Those of the eigenfunctions, with the pairs scaled as in the fit."""
-        return np.asarray(self._held_out[chosen])
-
-    def refits(self) -> tuple[Array, Refits]:
-        """At the same rank."""
-        rank, parts = self.ritz.basis.shape[1], self.pairs.replicates(FOLDS)
-        fits = (rayleigh_ritz(rows, rank, self.tolerance).eigenpairs[:2] for rows in parts)
-        return self.ritz.eigenpairs[0], fits
-
-    @lazy
-    def _held_out(self) -> Array:
-        eigenvalues, _, _, left = self.ritz.eigenpairs
-        vectors = self.ritz.singular_values[: len(left), None] * left.conj()
-        return self.pairs.held_out(self.ritz).residuals(eigenvalues, vectors)
+    def left_coordinates(self, eigenvalues: Array, chosen: Array) -> Array:
+        """The adjoint's eigenvectors in L², which the modes give."""
+        to_coefficients = geometry_of(self.space).basis.to_coefficients
+        return _unit(multiply_adjoint(to_coefficients, self.vectors[:, chosen].conj()))
 
 
 def expand(vectors: Array, targets: Array) -> Array:
@@ -245,3 +210,7 @@ def expand(vectors: Array, targets: Array) -> Array:
             "expansion in them is not reliable. GalerkinOperator's schur and predict need none."
         )
     return coefficients
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / column_norms(vectors).clip(min=np.finfo(float).tiny))

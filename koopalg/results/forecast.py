@@ -1,20 +1,11 @@
 """Forecasts of an observable, with the iterated bound on their error."""
 
 import attrs
-import numpy as np
 
-from koopalg._support.arguments import as_count, as_threshold
-from koopalg._support.feedback import warn
-from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra import Observable, ObservableSpace
-from koopalg.algebra.space import ObservableLike, geometry_of, member
-from koopalg.errors import KoopalgValueError
-from koopalg.linalg.products import column_norms, multiply
-
-_SAMPLING_ALLOWANCE = 1.5
-_RULE_ALLOWANCE = 1.01
+from koopalg.linalg.products import column_norms
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -58,68 +49,3 @@ class Forecast(Value):
         kind = "error estimates" if self.estimated else "error bounds"
         steps, first, last = len(self.bounds) - 1, self.bounds[0], self.bounds[-1]
         return f"<Forecast: {counted(steps, 'step')}, {kind} from {first:.3g} to {last:.3g}>"
-
-
-def forecast(
-    space: ObservableSpace,
-    matrix: Array,
-    dt: float,
-    g: ObservableLike,
-    steps: int,
-    operator_norm: float | None,
-) -> Forecast:
-    """b_{n+1} = ‖𝒦‖b_n + ‖(𝒦 − A)Aⁿw‖, for the matrix A of a model."""
-    count, geometry = as_count(steps, "steps", 0), geometry_of(space)
-    compression, source = geometry.compression, geometry.source
-    if operator_norm is None:
-        norm = float(compression.stretches()[-1])
-    else:
-        norm = as_threshold(operator_norm, "operator_norm")
-    start, bounds = member(space, g, "forecast this observable").coordinates, [0.0]
-    estimated = operator_norm is None
-    if not isinstance(g, Observable):
-        estimated |= not source.has_data
-        bounds = [geometry.distance(start, geometry.target(g))]
-    coordinates = orbit(matrix, start, count)
-    inside, outside = (
-        multiply(part, coordinates[:-1].T) for part in (compression.inside, compression.outside)
-    )
-    leaks = np.hypot(column_norms(inside - coordinates[1:].T), column_norms(outside))
-    if source.windows is not None and source.windows.is_rule:
-        too_low = bool(compression.stretches()[-1] > _RULE_ALLOWANCE * norm)
-        seen = f"it has no sampling error, and shows a norm of {compression.stretches()[-1]:.4g}"
-    else:
-        images = np.hypot(column_norms(inside), column_norms(outside))
-        too_low = bool(
-            np.any(images > _SAMPLING_ALLOWANCE * norm * column_norms(coordinates[:-1].T))
-        )
-        seen = "a step of this forecast multiplies the norm by more"
-    if too_low:
-        warn(
-            f"operator_norm={norm:g} is too low for this data: {seen}. The bounds are only "
-            "estimates."
-        )
-    for leak in leaks.tolist():
-        bounds.append((norm * bounds[-1] if bounds[-1] else 0.0) + leak)
-    return Forecast(np.array(bounds), norm, estimated or too_low, dt, space, coordinates)
-
-
-def orbit(matrix: Array, start: Array, steps: int) -> Array:
-    """The rows start, matrix·start, …, matrix^steps·start."""
-    require_memory(32 * len(start) * steps, f"{steps:,} steps", "Ask for fewer.")
-    vectors = np.empty((steps + 1, len(start)), np.result_type(matrix, start))
-    vectors[0] = start
-    with np.errstate(over="ignore", invalid="ignore"):
-        for n in range(steps):
-            vectors[n + 1] = multiply(matrix, vectors[n])
-    return require_bounded(vectors, first_step=0)
-
-
-def require_bounded(rows: Array, first_step: int) -> Array:
-    """The rows of a forecast, if none has overflowed."""
-    if not (finite := np.isfinite(rows).all(axis=1)).all():
-        raise KoopalgValueError(
-            f"The forecast overflows at step {first_step + int(np.argmin(finite)):,}, because an "
-            "eigenvalue lies outside the unit circle. Ask for fewer steps."
-        )
-    return rows

@@ -1,30 +1,28 @@
 """Eigenvalues together with their residuals."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, TypeVar, overload
+from collections.abc import Sequence
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
 
-from koopalg._support.arguments import as_threshold
-from koopalg._support.extras import require
-from koopalg._support.feedback import warn
-from koopalg._support.markup import html_table
-from koopalg._support.text import counted, format_complex, table
+from koopalg._support.arguments import Scalar, as_scalar, as_threshold
+from koopalg._support.text import format_complex
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra import Observable
+from koopalg.algebra.decompositions import observables
 from koopalg.algebra.space import geometry_of
 from koopalg.data import SnapshotData
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
-from koopalg.measures.angles import angles_of
+from koopalg.evidence.doubts import Cause, first_of
+from koopalg.evidence.evidence import ResidualKind
+from koopalg.evidence.verdict import explain, fails_on_held_out
 from koopalg.results.eigenbasis import Eigenbasis, expand
-from koopalg.results.evidence import fails_on_held_out, passed_on_allowance, withheld
+from koopalg.results.table import ModeTable, columns_of, frame_of
 
-_HEADER = ("", "eigenvalue", "frequency", "growth rate", "residual")
-_PRINTED_ROWS = 20
 _S = TypeVar("_S", bound="Spectrum")
 
 
@@ -37,6 +35,7 @@ class Eigenpair(Value):
     frequency: float
     period: float
     growth_rate: float
+    damping_ratio: float
     _basis: Eigenbasis = attrs.field(repr=False)
     _position: int = attrs.field(repr=False)
 
@@ -47,7 +46,7 @@ class Eigenpair(Value):
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Spectrum(Value):
+class Spectrum(ModeTable[Eigenpair]):
     """Approximate eigenpairs (λ, g) of the Koopman operator, in order of increasing residual.
 
     The residual is ‖𝒦g − λg‖/‖g‖ for the true 𝒦, with norms taken by the data's quadrature. If 𝒦
@@ -64,7 +63,8 @@ class Spectrum(Value):
     residuals
         One for each eigenvalue.
     dt
-        The time that one step takes.
+        The time that one step takes. It is None for a generator, whose eigenvalues are exponents
+        and whose residuals have the unit 1/time.
 
     Examples
     --------
@@ -78,34 +78,42 @@ class Spectrum(Value):
 
     eigenvalues: Array
     residuals: Array
-    dt: float
+    dt: float | None
     _basis: Eigenbasis
     _chosen: Array
     _validated: bool = False
 
-    @lazy
-    def frequencies(self) -> Array:
-        """The signed frequencies, arg λ/(2π dt), in cycles per unit time. −π ≤ arg λ < π."""
-        return angles_of(self.eigenvalues) / (2 * math.pi * self.dt)
+    @property
+    def residual_kind(self) -> ResidualKind:
+        """Whose residuals these are.
 
-    @lazy
-    def periods(self) -> Array:
-        """The periods, ``1/|frequency|``. They are infinite for eigenvalues that do not turn."""
-        with np.errstate(divide="ignore"):
-            periods: Array = 1 / np.abs(self.frequencies)
-        return periods
-
-    @lazy
-    def growth_rates(self) -> Array:
-        """The growth rates, ``log|λ|/dt``. The eigenvalue 0 has −∞."""
-        with np.errstate(divide="ignore"):
-            rates: Array = np.log(np.abs(self.eigenvalues)) / self.dt
-        return rates
+        "operator" is the true operator, in L². "expectation" is that of a random system, with the
+        noise taken out. "kernel adjoint" is the adjoint of 𝒦, in a kernel's Hilbert space.
+        "matrix" is the linear map that DMD fits, in the norm of the states.
+        """
+        kind = self._basis.residual_kind
+        return "operator" if self._validated and kind != "expectation" else kind
 
     @lazy
     def eigenfunctions(self) -> tuple[Observable, ...]:
         """An observable of norm 1 for each eigenvalue."""
         return tuple(pair.eigenfunction for pair in self)
+
+    @lazy
+    def left_eigenfunctions(self) -> tuple[Observable, ...]:
+        """The h of norm 1 with ``A.H @ h == conj(λ) * h``, for the fitted operator A.
+
+        Their residuals for the adjoint of the true operator are not known, and may be large.
+        """
+        vectors = self._basis.left_coordinates(self.eigenvalues, self._chosen)
+        return observables(self._basis.space, vectors)
+
+    def nearest(self, z: Scalar) -> Eigenpair:
+        """The eigenpair whose eigenvalue is nearest to z, or of several the one that comes first."""
+        distances = np.abs(self.eigenvalues - as_scalar(z, "z"))
+        if not len(self):
+            raise KoopalgValueError("This spectrum is empty, so no eigenvalue is nearest.")
+        return self[np.argmin(distances)]
 
     @lazy
     def held_out_residuals(self) -> Array:
@@ -116,28 +124,27 @@ class Spectrum(Value):
         """
         if self._validated or not len(self):
             return self.residuals
-        return self._basis.held_out(self.eigenvalues, self._chosen)
+        return self._basis.held_out_residuals(self.eigenvalues, self._chosen)
 
     @property
     def frequency_errors(self) -> Array:
         """The standard errors of the frequencies, from sampling, by a `jackknife` of 16 blocks.
 
         They are infinite where an eigenvalue cannot be told from its neighbours. They leave out
-        the error of the dictionary and the bias of sensor noise, and they need the data.
+        the error of the dictionary and the bias of sensor noise, and they need the data, or the
+        blocks that a stream or a merge keeps of it.
         """
-        return np.asarray(self._basis.errors[0, self._chosen] / (2 * math.pi * self.dt))
-
-    @property
-    def period_errors(self) -> Array:
-        """The standard errors of the periods, as in `frequency_errors`."""
-        with np.errstate(invalid="ignore"):
-            errors = self.frequency_errors * self.periods**2
-        return np.where(self.frequencies == 0, np.inf, errors)
+        return np.asarray(self._basis.errors[0, self._chosen] / (2 * math.pi * self._unit))
 
     @property
     def growth_rate_errors(self) -> Array:
         """The standard errors of the growth rates, as in `frequency_errors`."""
-        return np.asarray(self._basis.errors[1, self._chosen] / self.dt)
+        return np.asarray(self._basis.errors[1, self._chosen] / self._unit)
+
+    @property
+    def damping_ratio_errors(self) -> Array:
+        """The standard errors of the damping ratios, as in `frequency_errors`."""
+        return np.asarray(self._basis.errors[3, self._chosen])
 
     @property
     def residual_errors(self) -> Array:
@@ -159,15 +166,11 @@ class Spectrum(Value):
         small = self[self.residuals <= as_threshold(tolerance, "tolerance")]
         if self._validated or not len(small):
             return small
-        errors = small.held_out_residuals
-        failed = fails_on_held_out(small.eigenvalues, errors, tolerance, self._basis.spare)
-        if failed.any():
-            others = int(np.sum(~failed))
-            warn(withheld(small.residuals[failed], errors[failed], others, self._basis.caveat))
-        elif np.any(errors > tolerance) and (caveat := self._basis.caveat):
-            warn(passed_on_allowance(errors, caveat))
-        elif assumption := self._basis.assumption:
-            warn(assumption)
+        basis, errors = self._basis, small.held_out_residuals
+        failed = fails_on_held_out(
+            small.eigenvalues, errors, tolerance, basis.degrees_of_freedom, self.dt is not None
+        )
+        explain(small.residuals, errors, failed, tolerance, basis.doubts)
         return small[~failed]
 
     def validate(self, other_data: SnapshotData) -> Self:
@@ -217,103 +220,67 @@ class Spectrum(Value):
             columns["growth_rate_error"] = self.growth_rate_errors
         if errors and not self._validated:
             columns["residual_error"] = self.residual_errors
-        return require("pandas", "io", "to_frame").DataFrame(columns)
-
-    def __len__(self) -> int:
-        return len(self.eigenvalues)
-
-    def __iter__(self) -> Iterator[Eigenpair]:
-        return map(self._eigenpair, range(len(self)))
-
-    @overload
-    def __getitem__(self, index: int | np.integer[Any]) -> Eigenpair: ...
-    @overload
-    def __getitem__(self, index: slice | Sequence[int] | Array) -> Self: ...
-    def __getitem__(self, index: Any) -> Eigenpair | Self:
-        positions = np.arange(len(self))[index]
-        if positions.ndim == 0:
-            return self._eigenpair(int(positions))
-        chosen = positions.ravel()
-        return attrs.evolve(
-            self,
-            eigenvalues=self.eigenvalues[chosen],
-            residuals=self.residuals[chosen],
-            chosen=self._chosen[chosen],
-        )
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.eigenvalues, dtype, copy=copy)
-
-    def __repr__(self) -> str:
-        title, rows, notes = self._display()
-        return "\n".join([title, *([table(self._header, rows)] if rows else []), *notes])
-
-    def _repr_html_(self) -> str:
-        title, rows, notes = self._display()
-        return html_table(title, self._header, rows, notes)
+        return frame_of(columns)
 
     @property
-    def _header(self) -> tuple[str, ...]:
-        return _HEADER
+    def _exponent_scale(self) -> float:
+        return 1.0 if self.dt else self._basis.scale
 
-    def _display(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
-        rows: list[tuple[str, ...]] = [
-            (
-                str(j),
-                format_complex(self.eigenvalues[j]),
-                f"{self.frequencies[j]:z.6g}",
-                f"{self.growth_rates[j]:z.3g}",
-                f"{self.residuals[j]:.2e}",
-            )
-            for j in range(min(len(self), _PRINTED_ROWS))
-        ]
-        notes = [f"... and {len(self) - len(rows):,} more"] if len(self) > len(rows) else []
-        if rows and (doubt := doubt_about(self)):
-            notes.append(f"These residuals {doubt}; verified() says why.")
-        title = f"{type(self).__name__}: {counted(len(self), 'eigenvalue')}, dt={self.dt:g}"
-        return title, rows, notes
+    @property
+    def _columns(self) -> dict[str, Array]:
+        return super()._columns | {"residual": self.residuals}
 
-    def _eigenpair(self, j: int) -> Eigenpair:
+    def _entry(self, j: int) -> Eigenpair:
         numbers = self.residuals, self.frequencies, self.periods, self.growth_rates
         residual, frequency, period, growth_rate = (float(column[j]) for column in numbers)
-        eigenvalue, position = complex(self.eigenvalues[j]), int(self._chosen[j])
-        return Eigenpair(
-            eigenvalue, residual, frequency, period, growth_rate, self._basis, position
+        eigenvalue, damping = complex(self.eigenvalues[j]), float(self.damping_ratios[j])
+        place = self._basis, int(self._chosen[j])
+        return Eigenpair(eigenvalue, residual, frequency, period, growth_rate, damping, *place)
+
+    def _rows(self, positions: Array) -> Self:
+        return attrs.evolve(
+            self,
+            eigenvalues=self.eigenvalues[positions],
+            residuals=self.residuals[positions],
+            chosen=self._chosen[positions],
         )
+
+    def _cells(self, j: int) -> dict[str, str]:
+        return {
+            "eigenvalue": format_complex(self.eigenvalues[j]),
+            "frequency": f"{self.frequencies[j]:z.6g}",
+            "growth rate": f"{self.growth_rates[j]:z.3g}",
+            residual_name(self.residual_kind): f"{self.residuals[j]:.2e}",
+        }
+
+    def _notes(self) -> Sequence[str]:
+        cause = doubt_about(self) if len(self) else None
+        return [f"These residuals {cause.value}; verified() says why."] if cause else []
 
 
 def ranked(
-    kind: type[_S], eigenvalues: Array, residuals: Array, dt: float, basis: Eigenbasis
+    kind: type[_S], eigenvalues: Array, residuals: Array, dt: float | None, basis: Eigenbasis
 ) -> _S:
     """The spectrum of all the eigenpairs of a basis, best first."""
     order = np.argsort(residuals, kind="stable")
     return kind(eigenvalues[order], residuals[order], dt, basis, order)
 
 
-def largest_of(spectrum: _S, count: int | None) -> _S:
-    """The pairs of largest modulus, in the order that they have."""
-    return spectrum[np.sort(np.argsort(-np.abs(spectrum.eigenvalues), kind="stable")[:count])]
+def leading(spectrum: _S, count: int | None) -> _S:
+    """The pairs that grow fastest or decay slowest, in the order that they have."""
+    sizes = np.abs(spectrum.eigenvalues) if spectrum.dt else spectrum.eigenvalues.real
+    return spectrum[np.sort(np.argsort(-sizes, kind="stable")[:count])]
 
 
-def columns_of(spectrum: Spectrum) -> dict[str, Array]:
-    """What a table of the spectrum holds."""
-    return {
-        "eigenvalue": spectrum.eigenvalues,
-        "frequency": spectrum.frequencies,
-        "period": spectrum.periods,
-        "growth_rate": spectrum.growth_rates,
-        "residual": spectrum.residuals,
-    }
+def residual_name(kind: ResidualKind) -> str:
+    """What a table or a picture calls residuals of some kind."""
+    return "residual" if kind == "operator" else f"{kind} residual"
 
 
-def doubt_about(spectrum: Spectrum) -> str:
-    """What a display must add about the residuals, if that is known with no work."""
-    basis, _ = origin_of(spectrum)
-    if spectrum._validated:
-        return ""
-    return (
-        "are zero by construction" if basis.caveat else basis.assumption and "rest on the given L"
-    )
+def doubt_about(spectrum: Spectrum) -> Cause | None:
+    """What a display must add about the residuals, if that is known with little work."""
+    causes = [Cause.CONTRADICTION] if spectrum._validated else list(Cause)
+    return doubt.cause if (doubt := first_of(spectrum._basis.doubts, *causes)) else None
 
 
 def origin_of(spectrum: Spectrum) -> tuple[Eigenbasis, Array]:

@@ -11,57 +11,55 @@ from koopalg._support.feedback import warn
 from koopalg._support.text import format_complex
 from koopalg._support.values import Array, lazy
 from koopalg.algebra.space import geometry_of
-from koopalg.data import SnapshotData
-from koopalg.data.draws import Draws
-from koopalg.errors import KoopalgTypeError
-from koopalg.results.eigenbasis import GalerkinEigenbasis
-from koopalg.results.expectation import Expectation, NoiseEvidence
-from koopalg.results.spectrum import Spectrum
-from koopalg.sources.random_sampling import RandomSampling
+from koopalg.evidence.doubts import VOIDING, Cause, Doubt, first_of, warn_of
+from koopalg.evidence.noise_split import NoiseSplit
+from koopalg.evidence.noisy import NoisyEvidence
+from koopalg.evidence.validation import split_on_other
+from koopalg.results.eigenbasis import Eigenbasis
+from koopalg.results.spectrum import Spectrum, ranked, residual_name
 
-_HEADER = ("", "eigenvalue", "time scale", "variance", "residual", "bound")
+# A modulus nearer to 1 than this is the round-off of something that does not decay.
 _UNDAMPED = 1 - 1e-12
 
 
 @attrs.frozen(slots=False, eq=False, kw_only=True)
-class StochasticEigenbasis(GalerkinEigenbasis):
-    """The eigenvectors of an expectation, with the evidence of other data if that is `given`."""
+class StochasticEigenbasis(Eigenbasis):
+    """The eigenvectors of an expectation.
 
-    expectation: Expectation
-    given: NoiseEvidence | None = None
+    Their errors are split as a file has `recorded`, or as other data has shown if they were
+    `validated`, or else by the evidence.
+    """
+
+    evidence: NoisyEvidence
+    eigenvalues: Array
+    recorded: NoiseSplit | None = None
+    validated: NoiseSplit | None = None
+
+    @lazy
+    def split(self) -> NoiseSplit:
+        """The variance and the squared residual of each eigenpair."""
+        return (
+            self.validated or self.recorded or self.evidence.split(self.eigenvalues, self.vectors)
+        )
 
     @property
-    def evidence(self) -> NoiseEvidence:
-        """For each eigenvector."""
-        return self.given or self.expectation.evidence
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those of the split, and those of the fit."""
+        return self.split.doubts + self.evidence.doubts
 
-    @property
-    def caveat(self) -> str:
-        """Too few snapshots, or data that contradicts the method."""
-        return self.evidence.doubt or geometry_of(self.domain).caveat
+    def held_out_residuals(self, eigenvalues: Array, chosen: Array) -> Array:
+        """The one-step errors on unseen snapshots, with the variance taken out."""
+        return np.asarray(np.sqrt(self.split.squares[chosen].clip(min=0)))
 
-    def held_out(self, eigenvalues: Array, chosen: Array) -> Array:
-        """With the variance taken out."""
-        return np.asarray(np.sqrt(self.evidence.squares[chosen].clip(min=0)))
+    def spectrum(self, dt: float | None) -> "StochasticSpectrum":
+        """The spectrum of all the pairs."""
+        residuals = self.evidence.eigenpair_residuals(self.eigenvalues, self.vectors)
+        return ranked(StochasticSpectrum, self.eigenvalues, residuals, dt, self)
 
-    def validated(self, other: Any, dt: float) -> "StochasticEigenbasis":
-        """The same vectors, judged on other data."""
-        if self.expectation.reversible:
-            sampling = self._sampling_on(other, dt)
-            draws = Draws.of_trajectories(other)
-        elif isinstance(other, tuple) and len(other) in (2, 3):
-            draws = Draws.of_successors(*other)
-            first = draws.pairs.ensembles[0].read(slice(1))
-            sampling = self._sampling_on(SnapshotData(first[:, 0], first[:, 1], dt=dt), dt)
-        else:
-            raise KoopalgTypeError(
-                "Noise is told from error by several successors of each state, so other_data must "
-                f"be a tuple (x, successors) or (x, successors, weights), not "
-                f"{type(other).__name__}."
-            )
-        assert sampling.dictionary is not None
-        evidence = self.expectation.judged_on(RandomSampling.of(sampling.dictionary, draws))
-        return attrs.evolve(self, given=evidence)
+    def judged_on(self, other: Any, dt: float | None) -> "StochasticEigenbasis":
+        """The same vectors, with their errors split on other data."""
+        split = split_on_other(self.evidence, other, dt, self.eigenvalues, self.vectors)
+        return attrs.evolve(self, validated=split)
 
 
 class StochasticSpectrum(Spectrum):
@@ -87,7 +85,7 @@ class StochasticSpectrum(Spectrum):
     @property
     def variances(self) -> Array:
         """The mean over x of the variance of g(next) given x, for each eigenfunction of norm 1."""
-        return np.asarray(self._basis.evidence.variances[self._chosen])
+        return np.asarray(self._basis.split.variances[self._chosen])
 
     @lazy
     def time_scales(self) -> Array:
@@ -103,7 +101,7 @@ class StochasticSpectrum(Spectrum):
         That is the usual standard error of a residual that is well above 0. It comes from a
         jackknife of 16 blocks, which takes no pass over the data.
         """
-        if (errors := self._basis.evidence.errors) is None:
+        if (errors := self._basis.split.errors) is None:
             raise geometry_of(self._basis.space).source.lacks_data("A standard error")
         finite = np.where(np.isfinite(self.residuals), self.residuals, 0)
         return np.asarray(np.sqrt(finite**2 + errors[self._chosen]) - finite)
@@ -116,7 +114,7 @@ class StochasticSpectrum(Spectrum):
         flatters when there are many functions. It falls only as the fourth root of the data.
         """
         larger = np.maximum(self.residuals, self.held_out_residuals)
-        return np.asarray(np.sqrt(larger**2 + self._basis.evidence.margins[self._chosen]))
+        return np.asarray(np.sqrt(larger**2 + self._basis.split.margins[self._chosen]))
 
     def verified(self, tolerance: float) -> Self:
         """The eigenpairs whose `residual_bounds` are at most `tolerance`.
@@ -124,11 +122,11 @@ class StochasticSpectrum(Spectrum):
         If the data contradicts the method, none is verified, and a `KoopalgWarning` says why.
         """
         small = self.residual_bounds <= as_threshold(tolerance, "tolerance")
-        if caveat := self._basis.caveat:
-            warn(f"No eigenpair is verified. {caveat}")
+        if doubt := first_of(self._basis.doubts, *VOIDING):
+            warn(f"No eigenpair is verified. {doubt.message}")
             return self[:0]
-        if small.any() and self._basis.assumption:
-            warn(self._basis.assumption)
+        if small.any():
+            warn_of(self._basis.doubts, Cause.GIVEN_MATRICES)
         return self[small]
 
     def validate(self, other_data: Any) -> Self:
@@ -137,10 +135,9 @@ class StochasticSpectrum(Spectrum):
         That is `SnapshotData` for a reversible operator, and otherwise a tuple
         ``(x, successors)`` or ``(x, successors, weights)``. It takes one pass.
         """
-        basis = self._basis.validated(other_data, self.dt)
-        if basis.evidence.doubt:
-            warn(basis.evidence.doubt)
-        residuals = basis.held_out(self.eigenvalues, self._chosen)
+        basis = self._basis.judged_on(other_data, self.dt)
+        warn_of(basis.split.doubts, *VOIDING)
+        residuals = basis.held_out_residuals(self.eigenvalues, self._chosen)
         checked = attrs.evolve(self, residuals=residuals, basis=basis, validated=True)
         return checked[np.argsort(residuals, kind="stable")]
 
@@ -153,23 +150,21 @@ class StochasticSpectrum(Spectrum):
             residual_bound=self.residual_bounds,
         )
 
-    @property
-    def _header(self) -> tuple[str, ...]:
-        return _HEADER
+    def _cells(self, j: int) -> dict[str, str]:
+        return {
+            "eigenvalue": format_complex(self.eigenvalues[j]),
+            "time scale": f"{self.time_scales[j]:.4g}",
+            "variance": f"{self.variances[j]:.2e}",
+            residual_name(self.residual_kind): f"{self.residuals[j]:.2e}",
+            "bound": f"{self.residual_bounds[j]:.2e}",
+        }
 
-    def _display(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
-        title, plain, _ = super()._display()
-        columns = self.time_scales, self.variances, self.residuals, self.residual_bounds
-        rows = [
-            (str(j), format_complex(z), f"{time:.4g}", *(f"{v:.2e}" for v in others))
-            for j, z, time, *others in zip(
-                range(len(plain)), self.eigenvalues, *columns, strict=False
-            )
-        ]
-        more = [f"... and {len(self) - len(rows):,} more"] if len(self) > len(rows) else []
-        doubted = rows and (self._basis.caveat or self._basis.assumption)
-        return (
-            title,
-            rows,
-            more + ["These residuals are in doubt; verified() says why."] * bool(doubted),
-        )
+
+def spectrum_of(
+    basis: Eigenbasis, eigenvalues: Array, residuals: Array, dt: float | None
+) -> Spectrum:
+    """The spectrum of all the pairs of a basis, of the class that suits its evidence."""
+    if basis.residual_kind != "expectation":
+        return ranked(Spectrum, eigenvalues, residuals, dt, basis)
+    noisy = StochasticEigenbasis(**attrs.asdict(basis, recurse=False), eigenvalues=eigenvalues)
+    return ranked(StochasticSpectrum, eigenvalues, residuals, dt, noisy)

@@ -16,8 +16,8 @@ from koopalg.data.weights import as_weights
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.geometry import Rank
 from koopalg.koopman import GalerkinOperator
-from koopalg.sources.geometry import Rank
 
 _FLOATS = (np.float64, np.float32)
 

@@ -23,6 +23,7 @@ from koopalg.linalg.factor.streaming import merged_factor, working_bytes
 from koopalg.linalg.factor.whitened import factor_of_paths, worth_whitening
 from koopalg.linalg.products import column_norms
 
+# With shorter chains, forming the rows costs little more than the series do.
 _FEWEST_DELAYS = 8
 
 

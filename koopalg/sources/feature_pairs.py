@@ -4,6 +4,7 @@ import abc
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
@@ -11,22 +12,19 @@ import numpy as np
 from koopalg._support.feedback import progress
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
-from koopalg.data.folds import Fold, reduce_folds, reduce_over
+from koopalg.data.folds import Fold, Partition, folds_of, reduce_folds, reduce_over, select
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.data.windows import Windows
 from koopalg.linalg.blocks import piece_rows
 from koopalg.linalg.factor.streaming import (
     StreamingFactor,
     merged_factor,
-    triangular_factor,
     working_bytes,
 )
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.regression.held_out import without_each
-from koopalg.linalg.spectral.compression import Compression
-from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz
-from koopalg.sources.holding_out import blocks_of, fingerprints, held_out, memory_of
 
+# Below this, the small coordinates of a state are subnormal, and have lost their digits.
 _SMALLEST_NORM = 1e-290
 
 
@@ -35,15 +33,17 @@ class FeaturePairs(Value, abc.ABC):
     """A row [x y] for each pair, times the root of its weight and, if `scale` is set, over ‖x‖.
 
     Rows may come multiplied by any matrix with orthonormal columns, which leaves YX⁺ as it is.
+    Only the pairs `within` some folds are used, if any are given.
     """
 
     states: StateMatrix
     scale: bool
+    within: tuple[Fold, ...] = attrs.field(default=(), kw_only=True)
 
     @property
     @abc.abstractmethod
     def rows(self) -> Array:
-        """Those of all the pairs."""
+        """The rows of all the pairs."""
 
     @property
     @abc.abstractmethod
@@ -52,44 +52,28 @@ class FeaturePairs(Value, abc.ABC):
 
     @abc.abstractmethod
     def rows_of(self, folds: Sequence[Fold]) -> list[Array]:
-        """Those of each fold."""
+        """The rows of the pairs in each fold."""
 
     @property
     def factors(self) -> Array:
         """What each pair is multiplied by, if the pairs are few enough to list."""
         return np.empty(0)
 
+    @lazy
+    def windows(self) -> Windows:
+        """The pairs that are fitted."""
+        pairs = self.states.pairs
+        return select(pairs, *self.within).normalized() if self.within else pairs
+
     @property
-    def marks(self) -> Array | None:
-        """The fingerprints of the trajectories, if these are not to be read from the data."""
+    def stand_ins(self) -> Array | None:
+        """A row for each state, by which to tell copies if the states themselves may be gone."""
         return None
 
-    def held_out(self, ritz: RayleighRitz) -> Compression:
-        """C and what stands for E, for the leading features, each scaled to norm 1 on the data."""
-        x, y = np.hsplit(self.rows, 2)
-        sizes = column_norms(x @ ritz.basis.conj())
-        to_unit = ritz.basis.conj() / sizes
-
-        def unit_rows(folds: Sequence[Fold]) -> list[tuple[Array, Array]]:
-            halves = (np.hsplit(rows, 2) for rows in self.rows_of(folds))
-            return [(before @ to_unit, after @ to_unit) for before, after in halves]
-
-        X, Y = x @ to_unit, y @ to_unit
-        inside = X.conj().T @ Y
-        whole = Compression(inside, triangular_factor(Y - X @ inside))
-        metric = np.diag(sizes[0] / sizes)
-        errors = held_out(self.states.pairs, memory_of(x, y), whole, metric, unit_rows, self.marks)
-        return Compression(inside, errors)
-
-    def replicates(self, folds: int) -> Iterator[Array]:
-        """The rows of all the data but one block, for each block."""
-        if self.states.pairs.is_rule:
-            return iter([self.rows] * 2)
-        partition = blocks_of(self.states.pairs, folds)
-        return self._without_each([Fold(partition, j) for j in range(partition.count)])
-
-    def _without_each(self, folds: Sequence[Fold]) -> Iterator[Array]:
-        return without_each(self.rows_of(folds))
+    def without_each(self, partition: Partition) -> Iterator[Self]:
+        """For each fold, the pairs of the other folds."""
+        for j in range(partition.count):
+            yield attrs.evolve(self, within=(*self.within, Fold(partition, j, inside=False)))
 
 
 class FramedPairs(FeaturePairs):
@@ -104,11 +88,13 @@ class FramedPairs(FeaturePairs):
     def factors(self) -> Array:
         """What each pair is multiplied by."""
         weights = self.states.pairs.weights() / self.states.pairs.largest_weight
+        for fold in self.within:
+            weights = weights * self._members(fold)
         return _factors(self._norms if self.scale else 1.0, weights)
 
-    @property
+    @lazy
     def rows(self) -> Array:
-        """One for each pair."""
+        """One row [x y] for each pair."""
         before = self.states.before
         with np.errstate(over="ignore"):
             rows = np.hstack([self.frame[before], self.frame[before + 1]])
@@ -116,48 +102,53 @@ class FramedPairs(FeaturePairs):
 
     @property
     def spread(self) -> float:
-        """From the frame."""
+        """The ratio of the largest ‖x‖ to the least."""
         return _ratio(self._norms.max(), self._norms.min())
 
     @property
-    def marks(self) -> Array | None:
-        """From the frame, which is saved where the snapshots are not."""
-        ensembles, frame = self.states.pairs.ensembles, self.frame
-        lengths = np.concatenate([np.full(e.members, e.length) for e in ensembles])
-        firsts = (np.cumsum(lengths) - lengths)[:, None]
-        return fingerprints(frame[(firsts + np.arange(2)).clip(max=len(frame) - 1)])
+    def stand_ins(self) -> Array | None:
+        """The frame, which is saved where the snapshots are not."""
+        return self.frame
 
     def rows_of(self, folds: Sequence[Fold]) -> list[Array]:
-        """By selection."""
-        rows, labels = self.rows, folds[0].partition.of_all(self.states.pairs)
-        return [rows[(labels == fold.index) == fold.inside] for fold in folds]
+        """The rows that belong to each fold."""
+        return [self.rows[self._members(fold)] for fold in folds]
 
-    def _without_each(self, folds: Sequence[Fold]) -> Iterator[Array]:
-        return (self.rows_of([attrs.evolve(fold, inside=False)])[0] for fold in folds)
+    def _members(self, fold: Fold) -> Array:
+        return np.asarray((fold.partition.of_all(self.states.pairs) == fold.index) == fold.inside)
 
     @lazy
     def _norms(self) -> Array:
         return column_norms(self.frame[self.states.before].T)
 
 
+@attrs.frozen(slots=False, eq=False)
 class StreamedPairs(FeaturePairs):
     """Many states, which are their own features and are factored as they are read."""
 
+    known: Array | None = None
+
     @property
     def rows(self) -> Array:
-        """A triangle, from one pass."""
-        return self._whole[0]
+        """The triangular factor of all the rows, from one pass."""
+        return self._whole[0] if self.known is None else self.known
 
     @property
     def spread(self) -> float:
-        """From the same pass."""
+        """The ratio of the largest ‖x‖ to the least, which the same pass finds."""
         return _ratio(*self._whole[1:])
 
     def rows_of(self, folds: Sequence[Fold]) -> list[Array]:
-        """A triangle for each."""
-        pairs = self.states.pairs
+        """The triangular factor of each fold's rows."""
+        pairs = self.windows
         factor = functools.partial(_factored, pairs.largest_weight, self.scale)
         return [r for r, _, _ in reduce_folds(pairs, folds, factor, _merged, 4 * pairs.state_size)]
+
+    def without_each(self, partition: Partition) -> Iterator[Self]:
+        """For each fold, the pairs of the others. One pass factors the folds, and those merge."""
+        triangles = without_each(self.rows_of(folds_of(partition)))
+        for rest, triangle in zip(super().without_each(partition), triangles, strict=True):
+            yield attrs.evolve(rest, known=triangle)
 
     @lazy
     def _whole(self) -> tuple[Array, float, float]:

@@ -21,7 +21,7 @@ class GivenMatrices(Source):
 
     @property
     def factor(self) -> PairFactor:
-        """That of the matrices."""
+        """The factor that has the given matrices as its inner products."""
         return self.known
 
     @property

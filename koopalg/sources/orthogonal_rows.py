@@ -29,10 +29,12 @@ from koopalg.sources.source import Target
 
 MATRIX_FREE = (
     "These need no matrix: spectrum(count), eig(count), svd(count), residual(z, g), resolvent(z), "
-    "inverse(), K @ g, K ** n, and anything on K.restrict(observables)."
+    "inverse(), exp(), K @ g, K ** n, forecast, predict, and anything on K.restrict(observables)."
 )
 
+# Half the digits: far above round-off, and far below what an inexact quadrature leaves.
 _ORTHOGONAL_TO = 1e-8
+# Dense rows are kept up to 128 MiB each of X and Y, and beyond that are evaluated again.
 _KEPT_DENSE_VALUES = 2**24
 
 
@@ -170,18 +172,23 @@ class OrthogonalRows(Value):
         pairings = sum(multiply_adjoint(X, multiply(Y, coefficients)) for X, Y in pairs)
         return multiply_adjoint(T, np.asarray(pairings))
 
-    def residuals(self, points: Array, vectors: Array) -> Array:
-        """‖𝒦g − zg‖ for unit columns g and their points, summed over the data."""
-        coefficients = multiply(self.basis.to_coefficients, vectors)
-        columns = np.broadcast_to(coefficients, (self.size, len(points))).T
-        squares = np.zeros(len(points))
+    def step_errors(self, before: Array, after: Array) -> Array:
+        """‖𝒦f − g‖ for each column f and g of two matrices of coordinates, summed over the data."""
+        f, g = (multiply(self.basis.to_coefficients, vectors).T for vectors in (before, after))
+        f, squares = np.broadcast_to(f, g.shape), np.zeros(len(g))
         for X, Y in self.pairs():
-            for j, (z, c) in enumerate(zip(points, columns, strict=True)):
-                squares[j] += np.linalg.norm(multiply(Y, c) - z * multiply(X, c)) ** 2
+            for j in range(len(g)):
+                squares[j] += np.linalg.norm(multiply(Y, f[j]) - multiply(X, g[j])) ** 2
         return np.asarray(np.sqrt(squares))
 
-    def held_out(self, points: Array, vectors: Array) -> Array:
-        """The same, when each snapshot is predicted from all the others.
+    def apply_gram_of_images(self, vectors: Array) -> Array:
+        """The compression of 𝒦*𝒦, on orthonormal coordinates."""
+        T = self.basis.to_coefficients
+        images = (multiply_adjoint(Y, multiply(Y, multiply(T, vectors))) for _, Y in self.pairs())
+        return multiply_adjoint(T, np.asarray(sum(images)))
+
+    def leave_one_out_residuals(self, points: Array, vectors: Array) -> Array:
+        """The residuals of unit columns, when each snapshot is predicted from all the others.
 
         Where no other snapshot sees a function, the prediction is the mean.
         """

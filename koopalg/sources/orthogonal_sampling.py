@@ -10,6 +10,7 @@ import numpy as np
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, lazy
 from koopalg.data import Quadrature, SnapshotData
+from koopalg.data.folds import Partition
 from koopalg.data.quadrature import windows_at
 from koopalg.data.snapshots import windows_of
 from koopalg.data.windows import Windows
@@ -17,12 +18,12 @@ from koopalg.dictionaries import Dictionary, Indicators, Orthogonal
 from koopalg.dictionaries.dictionary import Bound
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.factor.pair_factor import PairFactor
-from koopalg.sources.holding_out import blocks_of
 from koopalg.sources.orthogonal_rows import OrthogonalRows
 from koopalg.sources.projection import Joint
 from koopalg.sources.sampling import Sampling
 from koopalg.sources.source import Source, Target
 
+# Below this many indicators, dense matrices are cheap, and need no iteration to converge.
 _FEWEST_CELLS = 500
 
 
@@ -32,7 +33,7 @@ class OrthogonalSampling(Sampling):
 
     @property
     def rows(self) -> OrthogonalRows:
-        """They apply 𝒦."""
+        """The rows of the data, from which 𝒦 is applied with no matrix."""
         return self._rows
 
     @property
@@ -40,9 +41,12 @@ class OrthogonalSampling(Sampling):
         """The dense factor, for the operations that need one."""
         return self._rows.factor
 
-    def replicates(self, folds: int) -> Iterator[Source]:
-        """Each takes a pass of its own. Functions stay orthogonal if their supports are apart."""
-        for rest in self._rests(blocks_of(self.windows, folds)):
+    def without_each(self, partition: Partition) -> Iterator[Source]:
+        """For each fold, the source of the others, which takes a pass of its own.
+
+        The functions stay orthogonal on a part of the data if their supports are apart.
+        """
+        for rest in self._rests(partition):
             yield OrthogonalSampling(self.dictionary, rest, self.images)
 
     @lazy

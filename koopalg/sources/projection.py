@@ -23,8 +23,11 @@ from koopalg.sources.source import Target
 
 Blocks: TypeAlias = Callable[[Windows, bool], Iterator[tuple[Any, Array, Array]]]
 
+# Passes stop when the projection is right to this, which is near to round-off.
 _ACCURACY = 1e-13
+# This reaches that accuracy up to a condition number of about 1e12.
 _MOST_PASSES = 4
+# Up to this condition number for each dimension, its square loses too few digits to matter.
 _SQUARED_CONDITION = 100
 
 

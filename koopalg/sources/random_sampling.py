@@ -13,7 +13,7 @@ from koopalg._support.feedback import progress, without_progress
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, lazy
 from koopalg.data.draws import Draws
-from koopalg.data.folds import Fold, reduce_folds
+from koopalg.data.folds import Partition, folds_of, reduce_folds
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Delays, Dictionary
 from koopalg.dictionaries.dictionary import Bound, evaluate
@@ -25,10 +25,9 @@ from koopalg.linalg.regression.held_out import without_each
 from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.sources.projection import Joint
 from koopalg.sources.sampling import Sampling, rows_beside
-from koopalg.sources.source import Source, Target
+from koopalg.sources.source import Target
 
-BLOCKS = 16
-
+# Each step of a window is taken both ways, so its middle state counts twice.
 _TIME_SHARES = (0.25, 0.5, 0.25)
 
 
@@ -41,16 +40,17 @@ class RandomSampling(Sampling):
     """
 
     draws: Draws
+    block_count: int
     given: tuple[Array, ...] = ()
 
     @classmethod
-    def of(cls, dictionary: Dictionary, draws: Draws) -> "RandomSampling":
+    def of(cls, dictionary: Dictionary, draws: Draws, block_count: int) -> "RandomSampling":
         """Check that the dictionary suits the draws, without evaluating it."""
         _require_no_delays(dictionary)
         size = Bound(dictionary, np.empty((0, draws.pairs.state_size))).size
-        entries = 3 * size * min(3 * size * (BLOCKS + 8), 8 * draws.windows.count)
+        entries = 3 * size * min(3 * size * (block_count + 8), 8 * draws.windows.count)
         require_memory(8 * entries, f"{dictionary!r}", "Use a smaller dictionary.")
-        return cls(dictionary, draws.pairs, True, draws=draws)
+        return cls(dictionary, draws.pairs, True, draws=draws, block_count=block_count)
 
     @property
     def snapshots(self) -> int:
@@ -63,9 +63,9 @@ class RandomSampling(Sampling):
         return not self.draws.reversible
 
     @lazy
-    def blocks(self) -> tuple[Array, ...]:
+    def triangles(self) -> tuple[Array, ...]:
         """The triangle of each block."""
-        return self.given[1:] or self._triangles(BLOCKS)
+        return self.given[1:] or self._triangles(self.draws.partition(self.block_count))
 
     @lazy
     def spread(self) -> Array:
@@ -84,25 +84,25 @@ class RandomSampling(Sampling):
     def currents(self, coefficients: Array) -> Array:
         """For each block of a trajectory, the part of A that changes sign when time is reversed."""
         found = []
-        for triangle in self.blocks:
+        for triangle in self.triangles:
             a, b, c = (triangle[:, time::3] @ coefficients for time in range(3))
             forward = (a.conj().T @ b + b.conj().T @ c) / 2
             found.append((forward - forward.conj().T) / 2)
         return np.stack(found)
 
-    def replicates(self, folds: int) -> Iterator[Source]:
-        """From the triangles at hand, if there are that many, and otherwise by one pass."""
-        partition = self.draws.partition(folds)
-        blocks = self.blocks if folds == BLOCKS and not self.given else self._triangles(folds)
-        for j, whole in enumerate(without_each(blocks)):
-            rest = self.draws.without(Fold(partition, j))
+    def without_each(self, partition: Partition) -> Iterator["RandomSampling"]:
+        """For each block, the source of the others: by one pass, unless it has those triangles."""
+        at_hand = not self.given and partition.count == len(self.triangles)
+        parts = self.triangles if at_hand else self._triangles(partition)
+        for fold, whole in zip(folds_of(partition), without_each(parts), strict=True):
+            rest, j = self.draws.without(fold), fold.index
             scale = math.sqrt(rest.windows.largest_weight / self.draws.windows.largest_weight)
-            given = tuple(scale * t for t in (whole, *blocks[:j], *blocks[j + 1 :]))
-            yield RandomSampling(self.dictionary, rest.pairs, True, draws=rest, given=given)
+            given = tuple(scale * t for t in (whole, *parts[:j], *parts[j + 1 :]))
+            yield attrs.evolve(self, windows=rest.pairs, draws=rest, given=given)
 
     @lazy
     def _whole(self) -> Array:
-        return self.given[0] if self.given else merged_factor(list(self.blocks))
+        return self.given[0] if self.given else merged_factor(list(self.triangles))
 
     @lazy
     def _factor(self) -> PairFactor:
@@ -113,9 +113,8 @@ class RandomSampling(Sampling):
             triangle, self.snapshots, max(self.windows.precision, roundoff(tried))
         )
 
-    def _triangles(self, count: int) -> tuple[Array, ...]:
-        windows, partition = self.draws.windows, self.draws.partition(count)
-        folds = [Fold(partition, j) for j in range(partition.count)]
+    def _triangles(self, partition: Partition) -> tuple[Array, ...]:
+        windows, folds = self.draws.windows, folds_of(partition)
         try:
             if self.draws.reversible:
                 return tuple(DelayMatrix(Delays(3, of=self.dictionary), windows).triangles(folds))

@@ -9,16 +9,14 @@ import attrs
 import numpy as np
 
 from koopalg._support.values import Array, lazy
-from koopalg.data.folds import Consecutive, Fold, select
+from koopalg.data.folds import Fold, Partition, folds_of, select
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary
 from koopalg.linalg.factor.basis import OrthonormalBasis
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.regression.held_out import without_each
-from koopalg.linalg.spectral.compression import Compression
 from koopalg.sources import projection
 from koopalg.sources.delay_matrix import DelayMatrix
-from koopalg.sources.holding_out import blocks_of, held_out, memory_of, spare_snapshots
 from koopalg.sources.source import Source, Target
 
 
@@ -38,17 +36,17 @@ class Sampling(Source):
 
     @lazy
     def matrix(self) -> DelayMatrix:
-        """The rows."""
+        """The weighted values of the dictionary, which are made a block of rows at a time."""
         return DelayMatrix(self.dictionary, self.windows, self.images)
 
     @property
     def factor(self) -> PairFactor:
-        """The triangular factor."""
+        """The triangular factor of the weighted values."""
         return self.known or self._factor
 
     @property
     def size(self) -> int:
-        """N, which takes no pass."""
+        """The number N of functions, which takes no pass over the data."""
         return self.matrix.size
 
     @property
@@ -71,42 +69,32 @@ class Sampling(Source):
         return self.windows.last(self.dictionary.span)
 
     def project(self, basis: OrthonormalBasis, target: Target) -> Array:
-        """By one to four passes."""
+        """The coordinates of the target's projections, from one to four passes."""
         return projection.project(self._beside(target), basis, self.norms)
 
     def distance(self, coefficients: Array, target: Target) -> float:
-        """By one pass."""
+        """‖g − Σ c_j ψ_j‖ for one function g, from one pass."""
         return projection.distance(self._beside(target), coefficients)
 
     def multiplication(self, basis: OrthonormalBasis, target: Target) -> Any:
-        """By one pass."""
+        """The matrix of g ↦ P(fg) for one function f, from one pass."""
         return projection.multiplication(self._beside(target), basis)
 
-    def held_out(self, basis: OrthonormalBasis, compression: Compression) -> Array:
-        """By refitting on folds, which takes half a pass if the data is long."""
+    def factors_of(self, folds: Sequence[Fold]) -> list[PairFactor]:
+        """The factor of the snapshots in each fold, from one pass over those."""
+        return [
+            PairFactor(*self.matrix.halves(R), self.noise) for R in self.matrix.triangles(folds)
+        ]
 
-        def rows(folds: Sequence[Fold]) -> list[tuple[Array, Array]]:
-            pairs = map(self.matrix.halves, self.matrix.triangles(folds))
-            return [(basis.restrict(x), basis.restrict(y)) for x, y in pairs]
-
-        x, y, scales = self.factor.x, self.factor.y, self.factor.scales
-        metric = scales[:, None] * basis.to_coefficients
-        return held_out(self.windows, memory_of(x / scales, y / scales), compression, metric, rows)
-
-    def spare(self, dimension: int) -> float:
-        """Copies count once."""
-        return spare_snapshots(self.windows, dimension)
-
-    def replicates(self, folds: int) -> Iterator[Source]:
-        """One pass gives the factors of the blocks, and those merge."""
-        partition = blocks_of(self.windows, folds)
-        blocks = self.matrix.triangles([Fold(partition, j) for j in range(partition.count)])
-        for rest, triangle in zip(self._rests(partition), without_each(blocks), strict=True):
+    def without_each(self, partition: Partition) -> Iterator[Source]:
+        """For each fold, the source of the others. One pass factors the folds, and those merge."""
+        triangles = without_each(self.matrix.triangles(folds_of(partition)))
+        for rest, triangle in zip(self._rests(partition), triangles, strict=True):
             scale = math.sqrt(rest.largest_weight / self.windows.largest_weight)
             known = PairFactor(*self.matrix.halves(scale * triangle), self.noise)
-            yield Sampling(self.dictionary, rest, self.images, known)
+            yield attrs.evolve(self, windows=rest, known=known)
 
-    def _rests(self, partition: Consecutive) -> Iterator[Windows]:
+    def _rests(self, partition: Partition) -> Iterator[Windows]:
         for j in range(partition.count):
             yield select(self.windows, Fold(partition, j, inside=False)).normalized()
 

@@ -1,21 +1,19 @@
 """What the layers above may ask of a dictionary on data, whatever form the data is in."""
 
 import abc
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
-
-import numpy as np
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
+from koopalg.data.folds import Fold, Partition
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.factor.basis import OrthonormalBasis
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.products import column_norms
-from koopalg.linalg.spectral.compression import Compression
+from koopalg.sources.blocks import Block
 
 if TYPE_CHECKING:
     from koopalg.sources.orthogonal_rows import OrthogonalRows
@@ -117,9 +115,11 @@ class Source(Value, abc.ABC):
     def lacks_data(self, purpose: str) -> KoopalgValueError:
         """The refusal of something that takes all the data."""
         how = "made from matrices" if self.windows is None else "streamed, merged or loaded"
+        projects = purpose.startswith("Projecting")
+        advice = ", or make observables from coefficients, with space.observable" * projects
         return KoopalgValueError(
             f"{purpose} needs the data, which an operator that was {how} does not have. Fit it to "
-            "SnapshotData, or make observables from coefficients, with space.observable."
+            f"SnapshotData{advice}."
         )
 
     def bound(self, purpose: str) -> Bound:
@@ -144,19 +144,24 @@ class Source(Value, abc.ABC):
         """The dense or sparse matrix of g ↦ P(fg), for one function f."""
         raise self.lacks_data("A multiplication operator")
 
-    def held_out(self, basis: OrthonormalBasis, compression: Compression) -> Array:
-        """What stands in the place of E, when each snapshot is predicted from the others."""
-        if self.snapshots is None:
-            return compression.outside
-        # With no folds to refit, every snapshot is taken to have the mean leverage.
-        if (slack := 1 - basis.dimension / self.snapshots) > 0:
-            return compression.outside / slack
-        return np.vstack([compression.stack, np.eye(basis.dimension)])
+    def factors_of(self, folds: Sequence[Fold]) -> list[PairFactor]:
+        """The factor of the snapshots in each fold."""
+        raise self.lacks_data("Holding data out")
 
-    def spare(self, dimension: int) -> float:
-        """How many more distinct snapshots there are than dimensions. A rule has no end of them."""
-        return math.inf if self.snapshots is None else self.snapshots - dimension
+    def without_each(self, partition: Partition) -> Iterator["Source"]:
+        """For each fold of a partition, the source of the other folds."""
+        raise self.lacks_data("A standard error")
 
-    def replicates(self, folds: int) -> Iterator["Source"]:
-        """The sources that each lack one block of the data."""
+    @property
+    def whole(self) -> "Source | None":
+        """A source that has all of this one's data, if that can still be read."""
+        return self if self.has_data else None
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """The blocks that were factored apart before the data was let go, if there are any."""
+        return ()
+
+    def with_blocks(self, blocks: Sequence[Block]) -> "Source":
+        """The source of some of those blocks, which together weigh as much as all did."""
         raise self.lacks_data("A standard error")

@@ -13,7 +13,9 @@ from koopalg.sources.projection import LastState
 from koopalg.sources.sampling import rows_beside
 from koopalg.sources.source import Source, Target
 
+# A function counts as in the span if the witnesses show that to single precision.
 _IN_SPAN = 1e-7
+# Witnesses that see some direction this much less than another are taken to miss it.
 _WITNESSED_CONDITION = 1e4
 
 

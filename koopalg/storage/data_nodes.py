@@ -3,14 +3,15 @@
 from typing import Any
 
 from koopalg import dictionaries
-from koopalg._support.values import Array, primed
+from koopalg._support.values import Array
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.points import Points
-from koopalg.data.snapshots import snapshots_of, windows_of
+from koopalg.data.snapshots import snapshots_of
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary, ReproducingKernel, composites
+from koopalg.dictionaries.conjugate import Conjugate
 from koopalg.dictionaries.reproducing_kernel import Formula
 from koopalg.sources.combination import Combination
 from koopalg.storage.absent import AbsentStates
@@ -38,31 +39,27 @@ _ENSEMBLES, _WEIGHTS = many(instance(Ensemble)), optional(array("_", "f"))
 _LAYOUT, _NUMBERS = optional(instance(Points)), either(NUMBER, many(NUMBER))
 
 
-def _ensemble(parts: tuple[Any, ...], *others: Any) -> Ensemble:
+def _read_ensemble(parts: tuple[Any, ...], **others: Any) -> Ensemble:
     require(len({p.shape for p in parts}) == 1 and len(parts[0].shape) > 2, "the field parts")
-    return Ensemble(parts, *others)
+    return Ensemble(parts, **others)
 
 
-def _windows(ensembles: tuple[Ensemble, ...], weights: Array | None, *others: Any) -> Windows:
+def _read_windows(**fields: Any) -> Windows:
+    ensembles, weights = fields["ensembles"], fields["trajectory_weights"]
     require(len({e.state_shape for e in ensembles}) == 1, "the field ensembles")
     members = sum(e.members for e in ensembles)
     require(weights is None or len(weights) == members, "the field trajectory_weights")
-    return Windows(ensembles, weights, *others)
+    return Windows(**fields)
 
 
-def _write_snapshots(data: SnapshotData) -> tuple[Any, ...]:
-    pairs = windows_of(data)
-    return pairs.ensembles, pairs.trajectory_weights, data.state_shape == (), data.dt, pairs.layout
-
-
-def _read_snapshots(ensembles: Any, weights: Any, scalar: bool, dt: float, layout: Any) -> Any:
-    return snapshots_of(_windows(ensembles, weights, 2, () if scalar else None, 0, layout), dt)
+def _read_snapshots(scalar: bool, dt: float, **others: Any) -> SnapshotData:
+    return snapshots_of(_read_windows(length=2, sample_shape=() if scalar else None, **others), dt)
 
 
 def _read_states(pairs: Windows, frame: Array | None) -> StateMatrix:
-    states = StateMatrix(pairs)
+    states = StateMatrix(pairs, frame)
     require(frame is None or len(frame) == states.count, "the field frame")
-    return primed(states, frame=frame)
+    return states
 
 
 KINDS = {
@@ -75,8 +72,8 @@ KINDS = {
             "dt": STEP,
             "layout": _LAYOUT,
         },
-        _write_snapshots,
-        _read_snapshots,
+        read=_read_snapshots,
+        is_result=True,
     ),
     "windows": Kind(
         Windows,
@@ -88,7 +85,7 @@ KINDS = {
             "first_weighted": COUNT,
             "layout": _LAYOUT,
         },
-        read=_windows,
+        read=_read_windows,
     ),
     "ensemble": Kind(
         Ensemble,
@@ -98,8 +95,12 @@ KINDS = {
             "first": COUNT,
             "start": COUNT,
             "is_rule": FLAG,
+            "stride": COUNT,
+            "phase": COUNT,
+            "behind": COUNT,
+            "origin": row(instance(int), instance(int)),
         },
-        read=_ensemble,
+        read=_read_ensemble,
     ),
     "points": Kind(
         Points,
@@ -115,7 +116,7 @@ KINDS = {
     "states": Kind(
         StateMatrix,
         {"pairs": instance(Windows), "frame": optional(array("__"))},
-        lambda states: (states.pairs, states.frame if states.is_wide else None),
+        lambda states: {"frame": states.frame if states.is_wide else None},
         _read_states,
     ),
     "reproducing_kernel": Kind(ReproducingKernel, {"function": instance(Formula)}),
@@ -131,7 +132,7 @@ KINDS = {
     "fourier": Kind(
         dictionaries.Fourier,
         {"order": COUNT, "period": _NUMBERS, "real": FLAG},
-        read=lambda order, period, real: dictionaries.Fourier(order, period=period, real=real),
+        read=dictionaries.Fourier,
     ),
     "radial": Kind(
         dictionaries.RadialBasis, {"centers": array("__"), "gamma": STEP, "profile": TEXT}
@@ -141,11 +142,12 @@ KINDS = {
     "delays": Kind(
         dictionaries.Delays,
         {"n": COUNT, "of": DICTIONARY},
-        read=lambda n, of: dictionaries.Delays(n, of=of),
+        read=dictionaries.Delays,
     ),
     "join": Kind(composites.Join, {"parts": many(DICTIONARY)}),
     "product": Kind(composites.Product, {"left": DICTIONARY, "right": DICTIONARY}),
     "selection": Kind(composites.Selection, {"inner": DICTIONARY, "coordinates": many(COUNT)}),
+    "conjugate": Kind(Conjugate, {"inner": DICTIONARY}),
     "combination": Kind(
         Combination,
         {"dictionary": DICTIONARY, "coefficients": array("__"), "state_size": optional(COUNT)},

@@ -1,22 +1,28 @@
 """The nodes of operators that noise or inputs drive, and of their spectra."""
 
-import contextlib
-from typing import Any, cast
+from typing import Any
 
-from koopalg._support.feedback import without_warnings
-from koopalg._support.values import Array, primed
+import attrs
+import numpy as np
+
+from koopalg._support.values import Array
 from koopalg.algebra import ObservableSpace
-from koopalg.algebra.space import geometry_of, space_of
-from koopalg.errors import KoopalgValueError
+from koopalg.algebra.space import geometry_of
+from koopalg.evidence.dense import DenseEvidence
+from koopalg.evidence.doubts import Cause, Doubt
+from koopalg.evidence.noise_split import NoiseSplit
+from koopalg.evidence.noisy import GivenNoise
+from koopalg.evidence.unforced import Dynamics, FreeFunctions, RecordedUnforced
 from koopalg.koopman import ControlledOperator, StochasticOperator
-from koopalg.koopman.stochastic import stochastic_of
+from koopalg.koopman.controlled import controlled_of
+from koopalg.koopman.fit import fit_of
+from koopalg.koopman.model import evidence_behind, whole_spectrum
+from koopalg.koopman.unforced import UnforcedOperator
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.results import Spectrum, StochasticSpectrum
-from koopalg.results.expectation import Expectation, NoiseEvidence
+from koopalg.results.eigenbasis import UnforcedEigenbasis
 from koopalg.results.spectrum import origin_of
 from koopalg.results.stochastic_spectrum import StochasticEigenbasis
-from koopalg.results.unforced import UnforcedEigenbasis
-from koopalg.sources.forced import Dynamics
 from koopalg.storage.fields import (
     COUNT,
     FLAG,
@@ -25,93 +31,116 @@ from koopalg.storage.fields import (
     TEXT,
     Kind,
     array,
-    attributes,
-    filled,
     instance,
+    many,
     optional,
     require,
+    row,
 )
-from koopalg.storage.operator_nodes import SPACE, SPECTRUM, read_spectrum
+from koopalg.storage.operator_nodes import basis_fields, matrix_of, spectrum_kind
+from koopalg.storage.space_nodes import SPACE, recorded
 
-_EVIDENCE = instance(NoiseEvidence)
+_SPLIT = instance(NoiseSplit)
 
 
-def _write_expectation(basis: StochasticEigenbasis) -> tuple[Any, ...]:
-    geometry = basis.expectation
-    # The space is written with the held-out errors that it holds by then.
-    evidence = geometry.evidence
-    fit = geometry.reversible, geometry.spread, *geometry.eigenpairs
-    return basis.domain, *fit, evidence, basis.given
+def _write_expectation(basis: StochasticEigenbasis) -> dict[str, Any]:
+    evidence = basis.evidence
+    own = basis.recorded or evidence.split(basis.eigenvalues, basis.vectors)
+    return {
+        "space": recorded(basis.space, evidence.held_out_errors, predicts=True),
+        "reversible": evidence.reversible,
+        "spread": evidence.spread,
+        "matrix": matrix_of(basis),
+        "evidence": attrs.evolve(own, doubts=tuple(dict.fromkeys(own.doubts + evidence.doubts))),
+        "given": basis.validated,
+    }
 
 
 def _read_expectation(
-    space: ObservableSpace,
     reversible: bool,
     spread: Array,
     eigenvalues: Array,
-    vectors: Array,
-    evidence: NoiseEvidence,
-    given: NoiseEvidence | None,
+    evidence: NoiseSplit,
+    given: NoiseSplit | None,
+    **others: Any,
 ) -> StochasticEigenbasis:
-    plain = geometry_of(space)
-    require(len(vectors) == space.dimension, "the field vectors")
-    require(all(len(e.squares) == len(vectors) for e in (evidence, given) if e), "the evidence")
-    geometry = primed(
-        Expectation(plain.source, plain.rank, plain.given_tolerance, reversible=reversible),
-        basis=plain.basis,
-        held_out=plain.held_out,
-        readout=vars(plain).get("readout"),
-        spread=spread,
-        eigenpairs=(eigenvalues, vectors),
-        evidence=evidence,
+    require(all(len(s.squares) == len(eigenvalues) for s in (evidence, given) if s), "the evidence")
+    return StochasticEigenbasis(
+        evidence=GivenNoise(geometry_of(others["space"]), reversible, spread, evidence.doubts),
+        eigenvalues=eigenvalues,
+        recorded=evidence,
+        validated=given,
+        **basis_fields(**others),
     )
-    return StochasticEigenbasis(space_of(geometry), vectors, expectation=geometry, given=given)
 
 
-def _write_stochastic(K: StochasticOperator) -> tuple[Any, ...]:
-    with without_warnings():
-        # An operator that came from matrices cannot predict, and is saved as it is.
-        with contextlib.suppress(KoopalgValueError):
-            _ = geometry_of(K.space).readout
-        return origin_of(K.spectrum())[0], K.dt, str(K)
+def _read_stochastic(basis: StochasticEigenbasis, dt: float, name: str) -> StochasticOperator:
+    spectrum = basis.spectrum(dt)
+    return fit_of(StochasticOperator, basis.evidence, dt, name, basis.space, recorded=spectrum)
 
 
-def _write_controlled(K: ControlledOperator) -> tuple[Any, ...]:
-    # Predicting is its purpose, so the readout is kept however large it is.
-    _ = geometry_of(K.space).readout
-    return *attributes(K)[:4], K.spectrum()
+def _read_split(doubts: tuple[tuple[str, str], ...], **others: Any) -> NoiseSplit:
+    require(all(cause in Cause.__members__ for cause, _ in doubts), "the field doubts")
+    return NoiseSplit(doubts=tuple(Doubt(Cause[c], message) for c, message in doubts), **others)
+
+
+def _write_controlled(K: ControlledOperator) -> dict[str, Any]:
+    evidence: Any = evidence_behind(K.unforced)
+    errors = evidence.held_out_errors
+    return {
+        # Predicting is its purpose, so the projection of the state is kept however large it is.
+        "space": recorded(K.space, None, predicts=True),
+        "dt": K.dt,
+        "dynamics": evidence.dynamics,
+        "unforced": evidence.residual_compression,
+        "free": None if errors is None else evidence.free,
+        "held_out": errors,
+        "degrees_of_freedom": evidence.degrees_of_freedom,
+        # What came from format version 2 has a spectrum in the place of those three.
+        "spectrum": whole_spectrum(K.unforced) if errors is None else None,
+    }
 
 
 def _read_controlled(
-    space: ObservableSpace, dt: float, dynamics: Dynamics, unforced: Any, spectrum: Spectrum
+    space: ObservableSpace,
+    dt: float,
+    dynamics: Dynamics,
+    unforced: Compression,
+    free: FreeFunctions | None,
+    held_out: Array | None,
+    degrees_of_freedom: float,
+    spectrum: Spectrum | None,
 ) -> ControlledOperator:
-    span = geometry_of(space).source.bound("Loading").dictionary.span
+    span = (geometry := geometry_of(space)).source.bound("Loading").dictionary.span
     require(len(dynamics.transition) == space.dimension, "the field dynamics")
     require(dynamics.lags - span in (0, 1), "the number of lags")
     require(len(dynamics.forcing) % dynamics.lags == 0, "the number of inputs")
-    K = filled(ControlledOperator, space, dt, dynamics, unforced, None)
-    return cast("ControlledOperator", primed(K, _spectrum=spectrum))
+    shape = (space.dimension, len(unforced.inside))
+    require(spectrum is not None or (free and free.to_space.shape == shape), "the field free")
+    evidence = RecordedUnforced(geometry, dynamics, unforced, free, held_out, degrees_of_freedom)
+    return controlled_of(fit_of(UnforcedOperator, evidence, dt, space=space, recorded=spectrum))
 
 
-def _read_unforced(
-    space: ObservableSpace, vectors: Array, unseen: Array, spare: float
-) -> UnforcedEigenbasis:
-    require(len(vectors) == space.dimension, "the field vectors")
-    return primed(UnforcedEigenbasis(space, vectors), unseen=unseen, spare=spare)
+def _write_unforced_basis(basis: UnforcedEigenbasis) -> dict[str, Any]:
+    eigenvalues = basis.evidence.eigenpairs[0] if basis.recorded is None else np.empty(0)
+    unseen = basis.held_out_residuals(eigenvalues, np.arange(len(basis)))
+    return {"matrix": matrix_of(basis), "unseen": unseen, "spare": basis.degrees_of_freedom}
+
+
+def _read_unforced_basis(unseen: Array, spare: float, **others: Any) -> UnforcedEigenbasis:
+    evidence = DenseEvidence(geometry_of(others["space"]))
+    return UnforcedEigenbasis(evidence=evidence, recorded=(unseen, spare), **basis_fields(**others))
 
 
 KINDS = {
     "stochastic": Kind(
         StochasticOperator,
         {"basis": instance(StochasticEigenbasis), "dt": STEP, "name": TEXT},
-        _write_stochastic,
-        lambda basis, dt, name: stochastic_of(basis.expectation, dt, name),
+        lambda K: {"basis": origin_of(whole_spectrum(K))[0], "name": str(K)},
+        _read_stochastic,
+        is_result=True,
     ),
-    "stochastic_spectrum": Kind(
-        StochasticSpectrum,
-        SPECTRUM | {"basis": instance(StochasticEigenbasis)},
-        read=lambda *fields: read_spectrum(StochasticSpectrum, *fields),
-    ),
+    "stochastic_spectrum": spectrum_kind(StochasticSpectrum, StochasticEigenbasis),
     "stochastic_eigenbasis": Kind(
         StochasticEigenbasis,
         {
@@ -120,21 +149,24 @@ KINDS = {
             "spread": array("_n"),
             "eigenvalues": array("n", "c"),
             "vectors": array("nn"),
-            "evidence": _EVIDENCE,
-            "given": optional(_EVIDENCE),
+            "matrix": optional(array("nn")),
+            "evidence": _SPLIT,
+            "given": optional(_SPLIT),
         },
         _write_expectation,
         _read_expectation,
     ),
     "noise_evidence": Kind(
-        NoiseEvidence,
+        NoiseSplit,
         {
             "variances": array("n", "f"),
             "squares": array("n", "f"),
             "errors": optional(array("n", "f")),
             "margins": array("n", "f"),
-            "doubt": TEXT,
+            "doubts": many(row(TEXT, TEXT)),
         },
+        lambda split: {"doubts": [(doubt.cause.name, doubt.message) for doubt in split.doubts]},
+        _read_split,
     ),
     "controlled": Kind(
         ControlledOperator,
@@ -143,10 +175,21 @@ KINDS = {
             "dt": STEP,
             "dynamics": instance(Dynamics),
             "unforced": instance(Compression),
-            "spectrum": instance(Spectrum),
+            "free": optional(instance(FreeFunctions)),
+            "held_out": optional(array("__")),
+            "degrees_of_freedom": NUMBER,
+            "spectrum": optional(instance(Spectrum)),
         },
         _write_controlled,
         _read_controlled,
+        is_result=True,
+    ),
+    "unforced": Kind(
+        UnforcedOperator,
+        {"controlled": instance(ControlledOperator)},
+        lambda K: {"controlled": controlled_of(K)},
+        lambda controlled: controlled.unforced,
+        is_result=True,
     ),
     "dynamics": Kind(
         Dynamics,
@@ -157,10 +200,19 @@ KINDS = {
             "lags": COUNT,
         },
     ),
+    "free_functions": Kind(
+        FreeFunctions, {"to_space": array("rk"), "from_space": array("kr"), "misfit": array("_r")}
+    ),
     "unforced_eigenbasis": Kind(
         UnforcedEigenbasis,
-        {"space": SPACE, "vectors": array("_k"), "unseen": array("k", "f"), "spare": NUMBER},
-        lambda basis: (basis.domain, basis.vectors, basis.unseen, basis.spare),
-        _read_unforced,
+        {
+            "space": SPACE,
+            "vectors": array("nk"),
+            "matrix": optional(array("nn")),
+            "unseen": array("k", "f"),
+            "spare": NUMBER,
+        },
+        _write_unforced_basis,
+        _read_unforced_basis,
     ),
 }

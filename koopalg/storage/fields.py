@@ -1,7 +1,7 @@
 """What a kind of node is, and the types and shapes that its fields may have."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import attrs
@@ -17,36 +17,45 @@ Field: TypeAlias = Callable[[Any, dict[str, int]], bool]
 class Kind:
     """The fields of a kind of node, with the way from an object to their values and back.
 
-    By default the values are those of the class's own attributes, in order.
+    Attributes
+    ----------
+    cls
+        The class of the objects.
+    fields
+        The test of each field. By default a field is the attribute of its name, less any
+        underscore in front.
+    write
+        A function that gives, by name, the fields of an object that are not such attributes.
+    read
+        A function that makes the object from its fields, by name. The default fills the class.
+    is_result
+        Whether users may save such an object by itself.
     """
 
     cls: type
     fields: dict[str, Field]
-    write: Callable[[Any], Sequence[Any]] | None = None
+    write: Callable[[Any], dict[str, Any]] | None = None
     read: Callable[..., Any] | None = None
+    is_result: bool = False
 
     def values_of(self, value: Any) -> dict[str, Any]:
-        """The fields of an object."""
-        return dict(zip(self.fields, (self.write or attributes)(value), strict=True))
+        """The fields of an object, by name."""
+        known = self.write(value) if self.write else {}
+        own = {field.alias: field.name for field in attrs.fields(self.cls)}
+        return {n: known[n] if n in known else getattr(value, own[n]) for n in self.fields}
 
     def object_of(self, values: dict[str, Any]) -> Any:
         """The object with these fields, once they have been checked."""
         sizes: dict[str, int] = {}
         for name, fits in self.fields.items():
             require(name in values and fits(values[name], sizes), f"the field {name}")
-        ordered = [values[name] for name in self.fields]
-        return self.read(*ordered) if self.read else filled(self.cls, *ordered)
+        return self.read(**values) if self.read else filled(self.cls, **values)
 
 
-def attributes(value: Any) -> tuple[Any, ...]:
-    """The attributes of an attrs object, in order."""
-    return attrs.astuple(value, recurse=False)
-
-
-def filled(cls: Any, *values: Any) -> Any:
-    """The inverse of `attributes`, for a class whose constructor may take something else."""
+def filled(cls: Any, **values: Any) -> Any:
+    """The object with some attributes, of a class whose constructor may take something else."""
     value = cls.__new__(cls)
-    getattr(cls, "__attrs_init__", cls.__init__)(value, *values)
+    getattr(cls, "__attrs_init__", cls.__init__)(value, **values)
     return value
 
 

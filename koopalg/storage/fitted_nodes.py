@@ -14,7 +14,10 @@ def _read_modes(solution: Solution, chosen: Array) -> FittedModes:
 
 KINDS = {
     "fitted_modes": Kind(
-        FittedModes, {"solution": instance(Solution), "chosen": array("_", "iu")}, read=_read_modes
+        FittedModes,
+        {"solution": instance(Solution), "chosen": array("_", "iu")},
+        read=_read_modes,
+        is_result=True,
     ),
     "solution": Kind(
         Solution,

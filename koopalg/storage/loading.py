@@ -16,11 +16,12 @@ from koopalg.dictionaries import ReproducingKernel
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.dictionaries.reproducing_kernel import KernelFunction
 from koopalg.errors import FileError, KoopalgError
-from koopalg.koopman.kernel_operator import Sections
+from koopalg.sources.kernel_features import Sections
 from koopalg.storage import schema
 from koopalg.storage.fields import require
 from koopalg.storage.saving import MANIFEST, probe
 
+# A user's function may give other round-off on another machine, or work in single precision.
 _SAME_VALUES = 1e-7
 
 
@@ -90,7 +91,8 @@ class _Graph:
             )
         for node in schema.migrated(manifest["nodes"], manifest["version"]):
             self.objects.append(node and self._object(node["node"], node))
-        require(manifest["nodes"][manifest["root"]["ref"]]["node"] in schema.RESULTS, "the root")
+        root = schema.KINDS.get(manifest["nodes"][manifest["root"]["ref"]]["node"])
+        require(root and root.is_result, "the root")
         return self._decode(manifest["root"])
 
     def _object(self, tag: str, node: dict[str, Any]) -> Any:

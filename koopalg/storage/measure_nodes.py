@@ -12,10 +12,10 @@ _ATOMS, _DENSITY, _NONE = instance(Atoms), instance(Density), instance(type(None
 _KERNEL = instance(RationalKernel)
 
 KINDS = {
-    "moments": Kind(Moments, {"values": array("_"), "precision": SIZE}),
-    "atomic_measure": Kind(AtomicMeasure, {"atoms": _ATOMS, "density": _NONE}),
-    "density_measure": Kind(DensityMeasure, {"atoms": _NONE, "density": _DENSITY}),
-    "mixed_measure": Kind(MixedMeasure, {"atoms": _ATOMS, "density": _DENSITY}),
+    "moments": Kind(Moments, {"values": array("_"), "precision": SIZE}, is_result=True),
+    "atomic_measure": Kind(AtomicMeasure, {"atoms": _ATOMS, "density": _NONE}, is_result=True),
+    "density_measure": Kind(DensityMeasure, {"atoms": _NONE, "density": _DENSITY}, is_result=True),
+    "mixed_measure": Kind(MixedMeasure, {"atoms": _ATOMS, "density": _DENSITY}, is_result=True),
     "atoms": Kind(Atoms, {"angles": array("n", "f"), "weights": array("n")}),
     "verblunsky": Kind(Verblunsky, {"alphas": array("_"), "mass": SIZE}),
     "series": Kind(Series, {"coefficients": array("_")}),

@@ -1,21 +1,26 @@
-"""The nodes of spaces, of the operators on them, and of what comes from those."""
+"""The nodes of operators on a space, and of the results that come from them."""
 
-import contextlib
+import typing
 from typing import Any
 
 import numpy as np
 
-from koopalg._support.feedback import without_warnings
-from koopalg._support.values import Array, primed
+from koopalg._support.values import Array
 from koopalg.algebra import Observable, ObservableSpace, Operator
-from koopalg.algebra.space import geometry_of, space_of
-from koopalg.data.windows import Windows
-from koopalg.errors import KoopalgValueError
-from koopalg.koopman import Approximation, GalerkinOperator, UnitaryApproximation
+from koopalg.algebra.expressions import dense
+from koopalg.algebra.leaves import GivenMatrix
+from koopalg.algebra.space import geometry_of
+from koopalg.evidence.evidence import ResidualKind
+from koopalg.evidence.matrix_free import evidence_of
+from koopalg.koopman import (
+    Approximation,
+    GalerkinOperator,
+    StochasticOperator,
+    UnitaryApproximation,
+)
+from koopalg.koopman.approximation import with_spectrum
 from koopalg.koopman.galerkin import galerkin_of
-from koopalg.linalg.factor.basis import DiagonalBasis, OrthonormalBasis
-from koopalg.linalg.factor.pair_factor import PairFactor
-from koopalg.modes.decomposition import Principal
+from koopalg.koopman.model import evidence_behind, whole_spectrum
 from koopalg.results import (
     Estimate,
     Forecast,
@@ -24,155 +29,149 @@ from koopalg.results import (
     SchurForm,
     Spectrum,
 )
-from koopalg.results.eigenbasis import Eigenbasis, GalerkinEigenbasis
-from koopalg.sources.geometry import Geometry, as_rank
-from koopalg.sources.given_matrices import GivenMatrices
-from koopalg.sources.source import Source
-from koopalg.sources.summary import SparseSummary, Summary, without_data
-from koopalg.storage.data_nodes import DICTIONARY
+from koopalg.results.eigenbasis import Eigenbasis
+from koopalg.results.spectrum import origin_of
+from koopalg.results.stochastic_spectrum import StochasticEigenbasis
 from koopalg.storage.fields import (
-    COUNT,
     FLAG,
-    NUMBER,
     SIZE,
     STEP,
     TEXT,
     Kind,
     array,
-    either,
     instance,
     many,
     optional,
     require,
-    row,
 )
+from koopalg.storage.space_nodes import SPACE, recorded
 
-SPACE = instance(ObservableSpace)
 SCHUR = {"triangle": array("kk"), "vectors": array("nk"), "space": SPACE, "outside": array("_n")}
-SPECTRUM = {
-    "eigenvalues": array("k", "c"),
-    "residuals": array("k", "f"),
-    "dt": STEP,
-    "basis": instance(Eigenbasis),
-    "chosen": array("k", "iu"),
-    "validated": FLAG,
-}
 
+# Beyond 128 MiB, the projection of a wide state is left out, and the loaded operator may refuse
+# to predict.
 _READOUT_VALUES = 2**24
-_GALERKIN, _OBSERVABLES = instance(GalerkinOperator), many(instance(Observable))
-_WITNESSED = {
-    "dictionary": DICTIONARY,
-    "windows": instance(Windows),
-    "count": COUNT,
-    "members": COUNT,
-}
+_OBSERVABLES = many(instance(Observable))
 
 
-def _write_space(space: ObservableSpace) -> tuple[Any, ...]:
-    geometry = geometry_of(space)
-    source, known = geometry.source, vars(geometry)
-    wide = isinstance(source.dictionary, Principal) and source.dictionary.lift.states.is_wide
-    kept = Summary.of(source, witnesses=1) if wide else without_data(source)
-    truncation = geometry.rank, geometry.given_tolerance
-    return kept, *truncation, geometry.basis, known.get("held_out"), known.get("readout")
+def spectrum_kind(cls: type[Spectrum], basis: type[Eigenbasis]) -> Kind:
+    """The kind of a class of spectra, whose pairs are cut from a class of eigenbasis."""
 
+    def read(**fields: Any) -> Spectrum:
+        chosen = fields["chosen"]
+        require(((chosen >= 0) & (chosen < len(fields["basis"]))).all(), "the field chosen")
+        return cls(**fields)
 
-def _read_space(
-    source: Source, rank: Any, tolerance: Any, basis: OrthonormalBasis, held_out: Any, readout: Any
-) -> ObservableSpace:
-    require(basis.to_coefficients.shape[0] == source.size, "the basis")
-    require(held_out is None or held_out.shape[1] == basis.dimension, "the field held_out")
-    require(readout is None or len(readout) == basis.dimension, "the field readout")
-    geometry = Geometry(source, as_rank(rank), tolerance)
-    return space_of(primed(geometry, basis=basis, held_out=held_out, readout=readout))
-
-
-def _judged(space: ObservableSpace) -> ObservableSpace:
-    """The space, once it holds what `verified` will need."""
-    _ = geometry_of(space).held_out
-    return space
-
-
-def _write_galerkin(K: GalerkinOperator) -> tuple[Any, ...]:
-    geometry = geometry_of(K.space)
-    windows = geometry.source.windows
-    if windows is not None and geometry.dimension * windows.state_size <= _READOUT_VALUES:
-        # An operator that has lost its data may be unable to predict, and is saved as it is.
-        with contextlib.suppress(KoopalgValueError), without_warnings():
-            _ = geometry.readout
-    return _judged(K.space), str(K), K.dt
-
-
-def _read_galerkin(space: ObservableSpace, name: str, dt: float) -> GalerkinOperator:
-    return galerkin_of(geometry_of(space), dt, name)
-
-
-def _write_approximation(A: Approximation) -> tuple[Any, ...]:
-    geometry_of(A.space).require_dense("Saving an approximation")
-    return A.galerkin, str(A), A.to_dense()
-
-
-def _read_approximation(K: GalerkinOperator, name: str, matrix: Array) -> Approximation:
-    return Approximation(K, Operator(K.space, K.space, matrix, name))
-
-
-def _read_eigenbasis(space: ObservableSpace, vectors: Array) -> GalerkinEigenbasis:
-    require(len(vectors) == space.dimension, "the field vectors")
-    return GalerkinEigenbasis(space, vectors)
-
-
-def read_spectrum(kind: type[Spectrum], *fields: Any) -> Spectrum:
-    """A spectrum whose pairs are all among those of its basis."""
-    basis, chosen = fields[3:5]
-    require(((chosen >= 0) & (chosen < len(basis))).all(), "the field chosen")
-    return kind(*fields)
-
-
-def _read_forecast(*fields: Any) -> Forecast:
-    require(fields[5].shape[1] == fields[4].dimension, "the field coordinates")
-    return Forecast(*fields)
-
-
-def _read_schur(triangle: Array, vectors: Array, space: ObservableSpace, outside: Array) -> Any:
-    require(len(vectors) == space.dimension, "the field vectors")
-    return SchurForm(triangle, vectors, space, outside)
-
-
-def _basis(kind: type, sparse: bool) -> Kind:
-    matrices = {
-        "to_coefficients": array("nr", sparse=sparse),
-        "to_coordinates": array("rn", sparse=sparse),
+    fields = {
+        "eigenvalues": array("k", "c"),
+        "residuals": array("k", "f"),
+        "dt": optional(STEP),
+        "basis": instance(basis),
+        "chosen": array("k", "iu"),
+        "validated": FLAG,
     }
-    return Kind(kind, matrices | {"rotation": optional(array("mm")), "condition": SIZE})
+    return Kind(cls, fields, read=read, is_result=True)
+
+
+def matrix_of(basis: Eigenbasis) -> Array | None:
+    """The matrix that an eigenbasis came from, if it is known and need not be formed anew."""
+    if basis.operator is None or (geometry_of(basis.space).is_matrix_free and not basis.is_whole):
+        return None
+    return dense(basis.operator.action)
+
+
+def basis_fields(space: ObservableSpace, vectors: Array, matrix: Array | None) -> dict[str, Any]:
+    """What every loaded eigenbasis has, once it is known to fit its space."""
+    require(len(vectors) == space.dimension, "the field vectors")
+    operator = None if matrix is None else GivenMatrix("A", matrix)
+    return {"space": space, "vectors": vectors, "operator": operator}
+
+
+def _write_galerkin(K: GalerkinOperator) -> dict[str, Any]:
+    windows = geometry_of(K.space).source.windows
+    predicts = windows is not None and K.space.dimension * windows.state_size <= _READOUT_VALUES
+    space = recorded(K.space, evidence_behind(K).held_out_errors, predicts)
+    return {"space": space, "name": str(K)}
+
+
+def _write_approximation(A: Approximation) -> dict[str, Any]:
+    geometry_of(A.space).require_dense("Saving an approximation")
+    # The bounds of a stochastic spectrum need the data, so that spectrum is saved too.
+    basis = origin_of(whole_spectrum(A))[0] if isinstance(A.galerkin, StochasticOperator) else None
+    return {"name": str(A), "matrix": A.to_dense(), "basis": basis}
+
+
+def _read_approximation(
+    galerkin: GalerkinOperator, name: str, matrix: Array, basis: StochasticEigenbasis | None
+) -> Approximation:
+    A = Approximation(galerkin, Operator(galerkin.space, galerkin.space, matrix, name))
+    return A if basis is None else with_spectrum(A, basis.spectrum(A.dt))
+
+
+def _write_eigenbasis(basis: Eigenbasis) -> dict[str, Any]:
+    domain = recorded(basis.space, basis.evidence.held_out_errors, predicts=False)
+    return {"domain": domain, "matrix": matrix_of(basis)}
+
+
+def _read_eigenbasis(domain: ObservableSpace, vectors: Array, matrix: Array | None) -> Eigenbasis:
+    evidence = evidence_of(geometry_of(domain))
+    return Eigenbasis(evidence=evidence, **basis_fields(domain, vectors, matrix))
+
+
+def _read_forecast(**fields: Any) -> Forecast:
+    require(fields["coordinates"].shape[1] == fields["space"].dimension, "the field coordinates")
+    return Forecast(**fields)
+
+
+def _read_schur(**fields: Any) -> SchurForm:
+    require(len(fields["vectors"]) == fields["space"].dimension, "the field vectors")
+    return SchurForm(**fields)
 
 
 KINDS = {
     "galerkin": Kind(
         GalerkinOperator,
-        {"space": SPACE, "name": TEXT, "dt": STEP},
+        {"space": SPACE, "name": TEXT, "dt": optional(STEP)},
         _write_galerkin,
-        _read_galerkin,
+        lambda space, name, dt: galerkin_of(geometry_of(space), dt, name),
+        is_result=True,
     ),
     "unitary": Kind(
         UnitaryApproximation,
-        {"galerkin": _GALERKIN, "name": TEXT},
-        lambda U: (U.galerkin, str(U)),
-        lambda K, name: UnitaryApproximation(K, name=name),
+        {"galerkin": instance(GalerkinOperator), "name": TEXT},
+        lambda U: {"name": str(U)},
+        lambda galerkin, name: UnitaryApproximation(galerkin, name=name),
+        is_result=True,
     ),
     "approximation": Kind(
         Approximation,
-        {"galerkin": _GALERKIN, "name": TEXT, "matrix": array("nn")},
+        {
+            "galerkin": instance(GalerkinOperator, StochasticOperator),
+            "name": TEXT,
+            "matrix": array("nn"),
+            "basis": optional(instance(StochasticEigenbasis)),
+        },
         _write_approximation,
         _read_approximation,
+        is_result=True,
     ),
-    "spectrum": Kind(Spectrum, SPECTRUM, read=lambda *fields: read_spectrum(Spectrum, *fields)),
+    "spectrum": spectrum_kind(Spectrum, Eigenbasis),
     "eigenbasis": Kind(
-        GalerkinEigenbasis,
-        {"domain": SPACE, "vectors": array("__")},
-        lambda basis: (_judged(basis.domain), basis.vectors),
+        Eigenbasis,
+        {"domain": SPACE, "vectors": array("n_"), "matrix": optional(array("nn"))},
+        _write_eigenbasis,
         _read_eigenbasis,
     ),
-    "pseudospectrum": Kind(Pseudospectrum, {"points": array(), "residuals": array(kinds="f")}),
+    "pseudospectrum": Kind(
+        Pseudospectrum,
+        {
+            "points": array(),
+            "residuals": array(kinds="f"),
+            "dt": optional(STEP),
+            "residual_kind": lambda kind, _: kind in typing.get_args(ResidualKind),
+        },
+        is_result=True,
+    ),
     "forecast": Kind(
         Forecast,
         {
@@ -184,57 +183,19 @@ KINDS = {
             "coordinates": array("n_"),
         },
         read=_read_forecast,
+        is_result=True,
     ),
-    "schur": Kind(SchurForm, SCHUR, read=_read_schur),
+    "schur": Kind(SchurForm, SCHUR, read=_read_schur, is_result=True),
     "principal_angles": Kind(
         PrincipalAngles,
         {"angles": array("_", "f"), "observables": _OBSERVABLES, "preimages": _OBSERVABLES},
+        is_result=True,
     ),
     "estimate": Kind(
         Estimate,
         {"value": array(), "error": array(), "replicates": array()},
-        lambda e: (*(np.asarray(part) for part in (e.value, e.error)), e.replicates),
+        lambda estimate: {"value": np.asarray(estimate.value), "error": np.asarray(estimate.error)},
         lambda value, error, replicates: Estimate(value[()], error[()], replicates),
+        is_result=True,
     ),
-    "observable": Kind(Observable, {"space": SPACE, "coordinates": array("_")}, read=Observable),
-    "space": Kind(
-        ObservableSpace,
-        {
-            "source": instance(Source),
-            "rank": optional(either(COUNT, TEXT)),
-            "tolerance": optional(SIZE),
-            "basis": instance(OrthonormalBasis),
-            "held_out": optional(array("__")),
-            "readout": optional(array("__")),
-        },
-        _write_space,
-        _read_space,
-    ),
-    "basis": _basis(OrthonormalBasis, sparse=False),
-    "diagonal_basis": _basis(DiagonalBasis, sparse=True),
-    "summary": Kind(
-        Summary,
-        _WITNESSED
-        | {"factor": instance(PairFactor), "ends": optional(array("___")), "weighted": FLAG},
-        read=lambda dictionary, windows, count, members, factor, ends, weighted: Summary(
-            dictionary,
-            windows,
-            count=count,
-            members=members,
-            known=factor,
-            ends=ends,
-            weighted=weighted,
-        ),
-    ),
-    "sparse_summary": Kind(
-        SparseSummary,
-        _WITNESSED | {"rows": row(*[array("mn", sparse=True)] * 2), "images": FLAG},
-        read=lambda dictionary, windows, count, members, rows, images: SparseSummary(
-            dictionary, windows, count=count, members=members, stored=rows, images=images
-        ),
-    ),
-    "given_matrices": Kind(
-        GivenMatrices, {"dictionary": optional(DICTIONARY), "factor": instance(PairFactor)}
-    ),
-    "factor": Kind(PairFactor, {"x": array("m_"), "y": array("m_"), "noise": NUMBER}),
 }

@@ -2,72 +2,85 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
-from koopalg._support.values import Array, primed
+from koopalg._support.values import Array
+from koopalg.algebra import ObservableSpace
 from koopalg.data import SnapshotData
 from koopalg.data.snapshots import snapshots_of
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.dictionaries import ReproducingKernel
+from koopalg.evidence.kernel import KernelEvidence
 from koopalg.koopman import KernelOperator
-from koopalg.koopman.kernel_operator import KernelPairs, Sections
+from koopalg.koopman.kernel_operator import kernel_operator_of
+from koopalg.koopman.model import whole_spectrum
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.rayleigh_ritz import RayleighRitz
 from koopalg.modes import DynamicModes, ModalSchurForm
-from koopalg.modes.decomposition import Decomposition, Lift, Principal
+from koopalg.modes.decomposition import Decomposition, Lift, Principal, StateEvidence
 from koopalg.results.eigenbasis import RitzEigenbasis
+from koopalg.results.spectrum import origin_of
 from koopalg.sources.feature_pairs import feature_pairs
+from koopalg.sources.kernel_features import KernelPairs, Sections
 from koopalg.storage.absent import without_states
 from koopalg.storage.fields import (
-    COUNT,
     FLAG,
     SIZE,
     Kind,
     array,
-    attributes,
-    filled,
     instance,
     many,
     optional,
     require,
     row,
 )
-from koopalg.storage.operator_nodes import SCHUR, SPACE, SPECTRUM, read_spectrum
+from koopalg.storage.operator_nodes import SCHUR, spectrum_kind
+from koopalg.storage.space_nodes import SPACE
 
 _DATA, _KERNEL, _LIFT = instance(SnapshotData), instance(ReproducingKernel), instance(Lift)
 _STATES, _RITZ = instance(StateMatrix), instance(RayleighRitz)
 _FIT = {
     "ritz": _RITZ,
-    "data": _DATA,
     "eigenpairs": row(array("r", "c"), array("r", "f"), array("rr"), array("rr")),
 }
 
 
-def _with_eigenpairs(ritz: RayleighRitz, eigenpairs: tuple[Array, ...]) -> RayleighRitz:
+def _write_fit(basis: RitzEigenbasis) -> dict[str, Any]:
+    eigenpairs = basis.eigenvalues, basis.residuals, basis.vectors, basis.left
+    return {
+        "ritz": basis.evidence.ritz,
+        "eigenpairs": eigenpairs,
+        "features": basis.space.dictionary,
+    }
+
+
+def _checked(eigenpairs: tuple[Array, ...], ritz: RayleighRitz) -> tuple[Array, ...]:
     require(eigenpairs[2].shape == ritz.compression.inside.shape, "the field eigenpairs")
-    return primed(ritz, eigenpairs=eigenpairs)
+    return eigenpairs
 
 
-def _read_kernel_basis(ritz: Any, data: Any, eigenpairs: Any, features: Sections) -> RitzEigenbasis:
-    pairs = KernelPairs(features.states, False, features.kernel)
-    return RitzEigenbasis(
-        _with_eigenpairs(ritz, eigenpairs), pairs, pairs.tolerance, data, features
-    )
+def _read_kernel_basis(
+    ritz: RayleighRitz, eigenpairs: tuple[Array, ...], features: Sections
+) -> RitzEigenbasis:
+    pairs = KernelPairs.of(features.kernel, features.states)
+    evidence = KernelEvidence(pairs=pairs, ritz=ritz, tolerance=pairs.tolerance)
+    return RitzEigenbasis.of(evidence, _checked(eigenpairs, ritz))
 
 
-def _read_kernel_operator(data: Any, given: Any, rank: Any, kernel: Any, basis: Any) -> Any:
-    return primed(filled(KernelOperator, data, given, rank), kernel=kernel, _basis=basis)
-
-
-def _write_decomposition(whole: Decomposition) -> tuple[Any, ...]:
-    data, ritz = None if whole.lift.states.is_wide else whole.data, whole.ritz
-    fit = ritz, data, ritz.eigenpairs, whole.features
-    return *fit, whole.tolerance, whole.space, whole.pairs.scale
+def _write_decomposition(basis: Decomposition) -> dict[str, Any]:
+    fit = basis.evidence
+    data = None if fit.lift.states.is_wide else fit.data
+    return _write_fit(basis) | {"data": data, "tolerance": fit.tolerance, "scale": fit.pairs.scale}
 
 
 def _read_decomposition(
-    ritz: Any, data: Any, eigenpairs: Any, features: Any, tolerance: Any, space: Any, scale: Any
+    ritz: RayleighRitz,
+    data: SnapshotData | None,
+    eigenpairs: tuple[Array, ...],
+    features: Principal,
+    tolerance: float,
+    space: ObservableSpace,
+    scale: bool | None,
 ) -> Decomposition:
     lift = features.lift
     pairs = feature_pairs(lift.states, bool(scale))
@@ -77,43 +90,33 @@ def _read_decomposition(
         count = min(len(values), len(ritz.singular_values))
         same = np.allclose(values[:count] / values[0], ritz.singular_values[:count], 1e-9, 1e-12)
         pairs = pairs if same else feature_pairs(lift.states, True)
-    ritz, data = _with_eigenpairs(ritz, eigenpairs), data or snapshots_of(lift.states.pairs, 1)
-    return primed(Decomposition(ritz, pairs, tolerance, data, features, lift), space=space)
+    evidence = StateEvidence(
+        pairs, ritz, tolerance, lift, data or snapshots_of(lift.states.pairs, 1)
+    )
+    return Decomposition.of(evidence, _checked(eigenpairs, ritz), space)
 
 
-def _write_lift(lift: Lift) -> tuple[Any, ...]:
-    if lift.states.is_wide and not lift.stored:
-        identity = np.eye(lift.ritz.basis.shape[1])
-        states = primed(StateMatrix(without_states(lift.states.pairs)), frame=lift.states.frame)
-        stored = lift.fields(identity), lift.fields(identity, advanced=True)
-        lift = attrs.evolve(lift, states=states, stored=stored)
-    return attributes(lift)
+def _write_lift(lift: Lift) -> dict[str, Any]:
+    if lift.stored or not lift.states.is_wide:
+        return {}
+    identity = np.eye(lift.ritz.basis.shape[1])
+    stored = lift.fields(identity), lift.fields(identity, advanced=True)
+    states = StateMatrix(without_states(lift.states.pairs), lift.states.frame)
+    return {"states": states, "stored": stored}
 
 
 KINDS = {
-    "modes": Kind(
-        DynamicModes,
-        SPECTRUM | {"basis": instance(Decomposition)},
-        read=lambda *fields: read_spectrum(DynamicModes, *fields),
-    ),
-    "modal_schur": Kind(ModalSchurForm, SCHUR | {"lift": _LIFT}),
+    "modes": spectrum_kind(DynamicModes, Decomposition),
+    "modal_schur": Kind(ModalSchurForm, SCHUR | {"lift": _LIFT}, is_result=True),
     "kernel_operator": Kind(
         KernelOperator,
-        {
-            "data": _DATA,
-            "given": _KERNEL,
-            "rank": optional(COUNT),
-            "kernel": _KERNEL,
-            "basis": instance(RitzEigenbasis),
-        },
-        lambda K: (*attributes(K), K.kernel, K._basis),
-        _read_kernel_operator,
+        {"data": _DATA, "basis": instance(RitzEigenbasis)},
+        lambda K: {"data": K.data, "basis": origin_of(whole_spectrum(K))[0]},
+        kernel_operator_of,
+        is_result=True,
     ),
     "ritz_eigenbasis": Kind(
-        RitzEigenbasis,
-        _FIT | {"features": instance(Sections)},
-        lambda basis: (basis.ritz, basis.data, basis.ritz.eigenpairs, basis.features),
-        _read_kernel_basis,
+        RitzEigenbasis, _FIT | {"features": instance(Sections)}, _write_fit, _read_kernel_basis
     ),
     "decomposition": Kind(
         Decomposition,

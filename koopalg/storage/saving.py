@@ -6,6 +6,7 @@ import os
 import zipfile
 from typing import Any
 
+import attrs
 import numpy as np
 
 from koopalg._support.files import as_path, replacing
@@ -15,18 +16,19 @@ from koopalg._support.values import Array
 from koopalg.dictionaries import Dictionary, RadialBasis, ReproducingKernel
 from koopalg.dictionaries.reproducing_kernel import is_euclidean
 from koopalg.errors import KoopalgTypeError
-from koopalg.koopman.kernel_operator import Sections
 from koopalg.measures.densities import GivenDensity, Tabulated
 from koopalg.modes.decomposition import Principal
 from koopalg.sources.combination import Combination
+from koopalg.sources.kernel_features import Sections
 from koopalg.sources.witnessed import Witnessed
 from koopalg.storage import schema
-from koopalg.storage.fields import attributes
 
 MANIFEST = "koopalg.json"
 
 _TAGS = {kind.cls: tag for tag, kind in schema.KINDS.items()}
+# A different function that agrees with the first on this many states is no accident.
 _PROBES = 24
+# The probes of a very large dictionary stop at about a megabyte.
 _PROBED_VALUES = 2**21
 
 
@@ -47,7 +49,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
     """
     if isinstance(result, str | os.PathLike):
         raise KoopalgTypeError("The order of the arguments is save(result, path).")
-    if _TAGS.get(type(result)) not in schema.RESULTS:
+    if (tag := _TAGS.get(type(result))) is None or not schema.KINDS[tag].is_result:
         raise KoopalgTypeError(
             f"This {type(result).__name__} cannot be saved. Fitted operators, spectra, modes and "
             "measures can; for an expression, save Approximation(K, A) or A.to_dense()."
@@ -99,7 +101,12 @@ class _Graph:
             return self._node("own_dictionary", {"name": repr(value)})
         if isinstance(value, ReproducingKernel) and not is_euclidean(value):
             return self._node("own_kernel", {"name": repr(value)})
-        fields = schema.KINDS[tag := _TAGS[type(value)]].values_of(value)
+        if (tag := _TAGS.get(type(value))) is None:
+            raise KoopalgTypeError(
+                f"This result cannot be saved, since it holds a {type(value).__name__}, which no "
+                "file can. Save what it was computed from, or its arrays with numpy.savez."
+            )
+        fields = schema.KINDS[tag].values_of(value)
         if tag in ("summary", "sparse_summary", "sections"):
             fields["check"] = _check(value)
         return self._node(tag, fields)
@@ -116,7 +123,7 @@ def _is_built_in(value: object) -> bool:
         return True
     if type(value) not in _TAGS or (isinstance(value, RadialBasis) and callable(value.profile)):
         return False
-    return _is_built_in(attributes(value))
+    return _is_built_in(attrs.astuple(value, recurse=False))
 
 
 def probe(owner: Witnessed | Sections, count: int) -> Array:

@@ -13,59 +13,53 @@ from koopalg.storage import (
     measure_nodes,
     operator_nodes,
     ritz_nodes,
+    space_nodes,
 )
 
-VERSION = 2
+VERSION = 3  # of the format, which rises whenever a released kind gains or changes a field
 
-KINDS = data_nodes.KINDS | measure_nodes.KINDS | operator_nodes.KINDS | ritz_nodes.KINDS
-KINDS |= driven_nodes.KINDS | fitted_nodes.KINDS
+KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
+KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS
 
-RESULTS = (
-    "galerkin",
-    "unitary",
-    "approximation",
-    "kernel_operator",
-    "stochastic",
-    "controlled",
-    "spectrum",
-    "stochastic_spectrum",
-    "modes",
-    "fitted_modes",
-    "pseudospectrum",
-    "forecast",
-    "schur",
-    "modal_schur",
-    "principal_angles",
-    "estimate",
-    "observable",
-    "moments",
-    "atomic_measure",
-    "density_measure",
-    "mixed_measure",
-    "snapshots",
-)
-"""The kinds that may be the root."""
-
-_NEW_IN_VERSION_2: dict[str, dict[str, Any]] = {
-    "snapshots": {"layout": None},
-    "windows": {"layout": None},
-    "ensemble": {"is_rule": False},
-    "space": {"held_out": None, "readout": None},
-    "decomposition": {"scale": None},
+_ADDED: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        "snapshots": {"layout": None},
+        "windows": {"layout": None},
+        "ensemble": {"is_rule": False},
+        "space": {"held_out": None, "readout": None},
+        "decomposition": {"scale": None},
+    },
+    3: {
+        "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
+        "summary": {"blocks": []},
+        "eigenbasis": {"matrix": None},
+        "unforced_eigenbasis": {"matrix": None},
+        "stochastic_eigenbasis": {"matrix": None},
+        "approximation": {"basis": None},
+        "pseudospectrum": {"dt": 1.0, "residual_kind": "operator"},
+        "controlled": {"free": None, "held_out": None, "degrees_of_freedom": 0},
+    },
 }
+"""The fields that each version added, with the values that they have in older files."""
 
 
 def migrated(nodes: list[dict[str, Any]], version: int) -> list[dict[str, Any] | None]:
     """The nodes of any version in the present one. None takes the place of a node that is gone."""
-    if version == VERSION:
-        return list(nodes)
     for node in nodes:
-        node.update(_NEW_IN_VERSION_2.get(node["node"], {}))
-        if node["node"] in ("galerkin", "unitary"):
-            expression = nodes[node["expression"]["ref"]]
-            node.update({name: value for name, value in expression.items() if name != "node"})
-        if node["node"] == "galerkin":
-            nodes[node["space"]["ref"]]["readout"] = node["readout"]
-        if node["node"] == "summary":
-            node["factor"] = node["known"]
+        for later in range(version + 1, VERSION + 1):
+            node.update(_ADDED[later].get(node["node"], {}))
+        if version < 2:
+            _from_version_1(node, nodes)
+        if version < 3 and node["node"] == "noise_evidence":
+            node["doubts"] = [["CONTRADICTION", node["doubt"]]] if node["doubt"] else []
     return [None if node["node"] in ("compressed", "polar") else node for node in nodes]
+
+
+def _from_version_1(node: dict[str, Any], nodes: list[dict[str, Any]]) -> None:
+    if node["node"] in ("galerkin", "unitary"):
+        expression = nodes[node["expression"]["ref"]]
+        node.update({name: value for name, value in expression.items() if name != "node"})
+    if node["node"] == "galerkin":
+        nodes[node["space"]["ref"]]["readout"] = node["readout"]
+    if node["node"] == "summary":
+        node["factor"] = node["known"]

@@ -33,7 +33,7 @@ def with_scipy(K):
         squares = L - z.conjugate() * C - z * C.T + abs(z) ** 2 * np.eye(len(C))
         return np.sqrt(scipy.linalg.eigvalsh(squares, subset_by_index=[0, 0])[0])
 
-    C, E = K.to_dense(), K._evidence().outside
+    C, E = K.to_dense(), K._evidence.compression.outside
     L = C.T @ C + E.T @ E
     return lambda: np.array([least(z) for z in GRID.ravel()[SAMPLE]])
 

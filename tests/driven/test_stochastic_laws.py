@@ -8,7 +8,7 @@ from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import koopalg as ka
-from koopalg.results.expectation import Expectation
+from koopalg.evidence.noisy import SampledNoise
 from koopalg.testing import FiniteChain, TableDictionary
 from koopalg.testing import strategies as ks
 from tests.oracles import assert_close, assert_same_points, complex_normal, small_blocks
@@ -52,9 +52,9 @@ def test_residuals_and_variances_are_those_of_the_chain(problem, rank):
 
 
 def test_using_l_for_h_breaks_that_law():
-    no_noise = property(lambda self: np.zeros((1, self.dimension)))
+    no_noise = property(lambda self: np.zeros((1, self.geometry.dimension)))
     quick = settings(derandomize=True, database=None, phases=[Phase.generate])
-    with mock.patch.object(Expectation, "spread", no_noise):
+    with mock.patch.object(SampledNoise, "spread", no_noise):
         chain, *_ = problem = find(problems(), lambda p: violation(p) > 0.01, settings=quick)
         pair = operator(*problem).spectrum()[0]
     g = values(pair.eigenfunction, chain)

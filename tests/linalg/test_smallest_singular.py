@@ -17,7 +17,7 @@ def compressions(rng):
     repeated = np.diag(np.r_[0.5, 0.505, np.zeros(SIZE - 2)])
     return {
         "complex isometry": Compression(unitary[:SIZE], unitary[SIZE:]),
-        "delays": GalerkinOperator(Delays(SIZE // 2), walk)._evidence(),
+        "delays": GalerkinOperator(Delays(SIZE // 2), walk)._evidence.compression,
         "shift": Compression(np.eye(SIZE, k=1), np.eye(1, SIZE)),
         "invariant": Compression(
             rng.standard_normal((SIZE, SIZE)) / SIZE**0.5, np.empty((0, SIZE))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import koopalg as ka
+from koopalg.evidence.verdict import fails_on_held_out
 from koopalg.linalg.regression.held_out import from_folds, from_half
 from koopalg.linalg.spectral.compression import Compression
-from koopalg.results.evidence import fails_on_held_out
 from tests.oracles import Counted, assert_close, complex_normal, hankel
 
 trajectory = ka.SnapshotData.from_trajectory

@@ -44,8 +44,15 @@ class PairFactor(Value):
         return cls(triangle[:, : x.shape[1]], triangle[:, x.shape[1] :], noise)
 
     def repeats(self, other: "PairFactor") -> bool:
-        """Whether both came from the same snapshots."""
-        return np.array_equal(self.x, other.x) and np.array_equal(self.y, other.y)
+        """Whether both came from the same snapshots, in any order, with weights in proportion."""
+        mine, theirs = (np.hstack([f.x, f.y]) for f in (self, other))
+        if mine.shape[1] != theirs.shape[1]:
+            return False
+        scales = np.tile(self.scales, 2)[: mine.shape[1]]
+        probes = np.random.default_rng(0).standard_normal((len(scales), 8)) / scales[:, None]
+        with np.errstate(all="ignore"):
+            ratios = column_norms(mine @ probes) / column_norms(theirs @ probes)
+        return bool(np.ptp(ratios) <= max(1e-12, self.noise, other.noise) * ratios.max())
 
     def relative_residuals(
         self, eigenvalues: Array, coefficients: Array, fitted: "PairFactor"

@@ -10,6 +10,7 @@ from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms, multiply
 
+# Residuals of unit vectors that differ by less than this differ by round-off alone.
 _TIE = 1e-13
 
 
@@ -38,27 +39,19 @@ class Compression(Value):
         """C on top of E: the operator itself, from the subspace to a larger one."""
         return np.vstack([self.inside, self.outside])
 
+    def step_errors(self, before: Array, after: Array) -> Array:
+        """‖𝒦f − g‖ for each column f of `before` and g of `after`."""
+        inside = column_norms(multiply(self.inside, before) - after)
+        return np.asarray(np.hypot(inside, column_norms(multiply(self.outside, before))))
+
     def residuals(self, points: Array | complex, vectors: Array) -> Array:
         """The relative residual of each column at its point."""
-        inside = column_norms(multiply(self.inside, vectors) - vectors * points)
-        outside = column_norms(multiply(self.outside, vectors))
-        residuals: Array = np.hypot(inside, outside) / column_norms(vectors)
-        return residuals
+        return np.asarray(self.step_errors(vectors, vectors * points) / column_norms(vectors))
 
     def tied_residuals(self, eigenvalues: Array, vectors: Array) -> Array:
-        """The residuals, with those of a real problem's adjacent conjugate pairs made equal.
-
-        An exact tie keeps each pair together, in the order given, when they are sorted.
-        """
+        """The residuals, with those of a real problem's adjacent conjugate pairs made equal."""
         residuals = self.residuals(eigenvalues, vectors)
-        if self.is_real:
-            conjugate = (eigenvalues[:-1] == eigenvalues[1:].conj()) & (eigenvalues[:-1].imag > 0)
-            close = np.isclose(residuals[:-1], residuals[1:], rtol=1e-9, atol=_TIE)
-            upper = np.flatnonzero(conjugate & close)
-            residuals[upper] = residuals[upper + 1] = np.maximum(residuals[:-1], residuals[1:])[
-                upper
-            ]
-        return residuals
+        return tied(eigenvalues, residuals) if self.is_real else residuals
 
     def error_of(self, model: Array) -> Array:
         """Rows whose product with w has the norm of (𝒦 − A)g, for the matrix A of a model."""
@@ -73,6 +66,15 @@ class Compression(Value):
         stack = self.stack / scale
         values: Array = scale * np.sqrt(np.linalg.eigvalsh(stack.conj().T @ stack).clip(min=0))
         return values
+
+
+def tied(eigenvalues: Array, residuals: Array, roundoff: float = _TIE) -> Array:
+    """Residuals with one value for each adjacent conjugate pair, so that sorting keeps it whole."""
+    conjugate = (eigenvalues[:-1] == eigenvalues[1:].conj()) & (eigenvalues[:-1].imag > 0)
+    close = np.isclose(residuals[:-1], residuals[1:], rtol=1e-9, atol=roundoff)
+    upper, equal = np.flatnonzero(conjugate & close), residuals.copy()
+    equal[upper] = equal[upper + 1] = np.maximum(residuals[upper], residuals[upper + 1])
+    return equal
 
 
 def compress(factor: PairFactor, basis: OrthonormalBasis) -> Compression:

@@ -1,8 +1,5 @@
 """Predicting states, as observables that a model advances."""
 
-from collections.abc import Iterable
-
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,86 +9,81 @@ from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.data.folds import Fold, select
+from koopalg.algebra import Operator
+from koopalg.algebra.space import geometry_of
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import evaluate
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.blocks import piece_rows
+from koopalg.evidence.doubts import Cause, first_of
+from koopalg.evidence.evidence import Evidence
+from koopalg.evidence.predictions import Predictor
+from koopalg.koopman.forecasting import orbit, require_bounded
 from koopalg.linalg.products import column_norms, multiply
-from koopalg.results.forecast import orbit, require_bounded
-from koopalg.sources.geometry import Geometry
 
-PREDICTION_FOLDS = 8
-
+# With twice as many snapshots as dimensions, unseen errors are only about twice the seen ones.
 _FEW_SNAPSHOTS = 2
+# A fit whose unseen errors are this many times its seen ones has followed noise.
 _OVERFITTED = 3
+# An error below this fraction of the state is harmless, whatever that ratio is.
 _NEGLIGIBLE_ERROR = 1e-6
 
 
-def predict(geometry: Geometry, matrix: Array, state: ArrayLike | None, steps: int) -> Array:
-    """x_n ≈ (AⁿPx)(x_0), for the matrix A of a model."""
-    count, source = as_count(steps, "steps", 0), geometry.source
+def predict(A: Operator, evidence: Evidence, state: ArrayLike | None, steps: int) -> Array:
+    """x_n ≈ (AⁿPx)(x_0), for a model A. It needs only products with the adjoint of A."""
+    count, geometry = as_count(steps, "steps", 0), evidence.geometry
+    source, adjoint = geometry.source, A.linear_operator.rmatvec
     windows, dictionary = source.states("Predicting"), source.bound("Predicting").dictionary
     require_memory(16 * count * windows.state_size, f"{count:,} states", "Ask for fewer.")
     history = source.last() if state is None else last_states(state, windows, dictionary.span)
     basis_values = multiply(geometry.basis.to_coefficients.T, dictionary(history)[0])
-    if _interpolates(geometry):
+    if _interpolates(evidence):
         warn(
             f"With {counted(source.snapshots or 0, 'snapshot')} for {geometry.dimension:,} "
             "dimensions, the fit interpolates its data, noise included, and predictions may be far "
             'off. Use rank="auto", fewer functions or more data. prediction_errors measures them.'
         )
     with np.errstate(over="ignore", invalid="ignore"):
-        states = multiply(geometry.readout.T, orbit(matrix.T, basis_values, count)[1:].T).T
+        rows = orbit(adjoint, basis_values.conj(), count)[1:].conj()
+        states = multiply(geometry.readout.T, rows.T).T
     if windows.dtype.kind != "c" and not np.iscomplexobj(history):
         states = states.real
     return windows.points.fields(require_bounded(states, first_step=1))
 
 
-def prediction_errors(
-    whole: Geometry, fits: Iterable[tuple[Fold | None, Geometry, Array]], steps: int
-) -> Array:
-    """The root mean square errors of `predict`, when each model starts in the fold it lacks."""
-    windows = whole.source.data("Measuring prediction errors")
-    span, size = windows.length - 1, windows.state_size
-    if not (runs := attrs.evolve(windows, length=span + steps)).weighted_count:
-        raise KoopalgValueError(
-            f"Testing {counted(steps, 'step')} of prediction {runs.shortfall()}. Ask for fewer."
-        )
-    require_memory(32 * steps * size * whole.dimension, f"{steps:,} steps", "Ask for fewer.")
-    norms, weight = np.zeros(steps * size), 0.0
-    for fold, geometry, matrix in fits:
-        with np.errstate(over="ignore", invalid="ignore"):
-            readouts = [geometry.readout]
-            for _ in range(steps):
-                readouts.append(multiply(matrix, readouts[-1]))
-            wanted, identity = np.hstack(readouts[1:]), np.eye(geometry.dimension)
-            narrow = wanted.shape[1] < geometry.dimension and np.isfinite(wanted).all()
-            functions = geometry.functions(wanted if narrow else identity)
-            assert functions is not None
-            starts = runs if fold is None else select(runs, fold)
-            for block in starts.blocks(piece_rows(steps * size)):
-                values = evaluate(functions, block.paths[:, :-steps])
-                predicted = values if narrow else values @ wanted
-                predicted = predicted if windows.dtype.kind == "c" else predicted.real
-                futures = [block.paths[:, span + n :][:, : block.width] for n in range(steps)]
-                errors = (predicted - np.dstack(futures)) * np.sqrt(block.weights)[:, None, None]
-                norms = np.hypot(norms, column_norms(errors.reshape(-1, steps * size)))
-                weight += block.width * float(block.weights.sum())
-    rms = np.where(np.isnan(norms), np.inf, norms) / np.sqrt(weight)
-    return windows.points.fields(rms.reshape(steps, size))
+def linear_predictor(A: Operator, steps: int) -> Predictor:
+    """What `predict` gives from every window of some paths. It needs only products with A."""
+    geometry, action = geometry_of(A.domain), A.linear_operator
+    windows, dimension = geometry.source.states("Predicting"), geometry.dimension
+    require_memory(
+        32 * steps * windows.state_size * dimension, f"{steps:,} steps", "Ask for fewer."
+    )
+    readouts = [geometry.readout]
+    for _ in range(steps):
+        readouts.append(action.matmat(readouts[-1]))
+    wanted = np.hstack(readouts[1:])
+    narrow = wanted.shape[1] < dimension and np.isfinite(wanted).all()
+    functions = geometry.functions(wanted if narrow else np.eye(dimension))
+    assert functions is not None
+
+    def predicted(paths: Array) -> list[Array]:
+        values = evaluate(functions, paths[:, :-steps])
+        states = values if narrow else values @ wanted
+        return np.dsplit(states if windows.dtype.kind == "c" else states.real, steps)
+
+    return predicted
 
 
-def _interpolates(geometry: Geometry) -> bool:
+def _interpolates(evidence: Evidence) -> bool:
     """Whether so few snapshots fit the next state far better than they predict it."""
+    geometry = evidence.geometry
     if (geometry.source.snapshots or np.inf) >= _FEW_SNAPSHOTS * geometry.dimension:
         return False
-    if (held_out := geometry.held_out) is None:
-        return bool(geometry.caveat)
+    if (held_out := evidence.held_out_errors) is None:
+        return first_of(evidence.doubts, Cause.INTERPOLATION) is not None
     readout = geometry.readout
     unseen, seen = (
         column_norms(multiply(errors, readout).ravel())
-        for errors in (held_out, geometry.compression.outside)
+        for errors in (held_out, evidence.compression.outside)
     )
     return bool(unseen > max(_OVERFITTED * seen, _NEGLIGIBLE_ERROR * column_norms(readout.ravel())))
 

@@ -6,14 +6,16 @@ import numpy as np
 from koopalg._support.sparse import to_dense
 from koopalg._support.values import Array, lazy
 from koopalg.dictionaries import Delays, Dictionary
+from koopalg.evidence.geometry import Geometry
 from koopalg.linalg.factor.basis import OrthonormalBasis, range_of
 from koopalg.linalg.factor.pair_factor import PairFactor
-from koopalg.linalg.factor.streaming import merged_factor
 from koopalg.linalg.products import column_norms, multiply, multiply_adjoint
-from koopalg.sources.geometry import Geometry
+from koopalg.linalg.spectral.compression import Compression
+from koopalg.sources.given_matrices import GivenMatrices
 from koopalg.sources.sampling import Sampling
 from koopalg.sources.source import Source, Target
 
+# Half the digits: orthonormal bases that agree to this span one space.
 _CONTAINED_TO = 1e-8
 
 
@@ -21,7 +23,6 @@ _CONTAINED_TO = 1e-8
 class Subspace(Geometry):
     """The span of some observables of a parent, whose coordinates are the columns of `vectors`.
 
-    It is judged on the parent's evidence, since the observables may have been chosen to fit.
     The parent is never a subspace itself, so repeated restriction builds no chain.
     """
 
@@ -41,66 +42,38 @@ class Subspace(Geometry):
         """The coordinates in the parent of each basis function."""
         return np.asarray(self.vectors @ self.basis.to_coefficients)
 
-    @lazy
-    def held_out(self) -> Array | None:
-        """The parent's, with what leaves the subspace inside the parent."""
-        if (errors := self.parent.held_out) is None:
-            return None
-        images = self.parent.compression.inside @ self.inclusion
-        leaving = images - self.inclusion @ multiply_adjoint(self.inclusion, images)
-        return merged_factor([leaving, errors @ self.inclusion])
-
-    @property
-    def caveat(self) -> str:
-        """The parent's."""
-        return self.parent.caveat
-
-    @lazy
-    def spare(self) -> float:
-        """The parent's."""
-        return self.parent.spare
-
-    @property
-    def assumption(self) -> str:
-        """The parent's."""
-        return self.parent.assumption
-
-    def held_out_residuals(self, points: Array, vectors: Array) -> Array:
-        """The parent's."""
-        return self.parent.held_out_residuals(points, multiply(self.inclusion, vectors))
-
     def project(self, target: Target) -> Array:
-        """Through the parent."""
+        """The target's projections onto the parent, projected again onto the subspace."""
         return multiply_adjoint(self.inclusion, self.parent.project(target))
 
     @lazy
     def readout(self) -> Array:
-        """Through the parent."""
+        """The coordinates of the projected state, from those in the parent."""
         return multiply_adjoint(self.inclusion, self.parent.readout)
 
     @property
     def generator_norms(self) -> Array:
-        """The parent's."""
+        """The norms of the parent's functions, which the subspace's combine."""
         return self.parent.generator_norms
 
     @property
     def definition(self) -> object:
-        """With no dictionary, the combinations."""
+        """The dictionary, or with none the combinations that span the subspace."""
         return super().definition or self.vectors
 
     def lifted(self, vectors: Array, ancestor: Geometry) -> Array | None:
-        """Through the parent."""
+        """Coordinates in the parent or in a space that equals it, or else None."""
         if not self.difference_from(ancestor):
             return vectors
         return self.parent.lifted(multiply(self.inclusion, vectors), ancestor)
 
     def moved(self, other: Geometry, vectors: Array) -> Array | None:
-        """Through the parent."""
+        """The projections of another space's observables, if the parent can find them."""
         above = self.parent.moved(other, vectors)
         return None if above is None else multiply_adjoint(self.inclusion, above)
 
     def distance(self, coordinates: Array, target: Target) -> float:
-        """In the parent."""
+        """How far one function is from an observable, as measured in the parent."""
         return self.parent.distance(multiply(self.inclusion, coordinates), target)
 
 
@@ -124,17 +97,17 @@ class WithImages(Geometry):
 
     @property
     def origin(self) -> str:
-        """The parent's, and its image."""
+        """A phrase for the parent's space together with its image."""
         return f"{self.parent.origin}, with its image"
 
     @property
     def is_matrix_free(self) -> bool:
-        """Never."""
+        """It never is, since its basis comes from the dense C and E."""
         return False
 
     @property
     def definition(self) -> object:
-        """With no dictionary, the parent's."""
+        """The dictionary, or with none what defines the parent."""
         return super().definition or (self.parent.definition,)
 
     def difference_from(self, other: Geometry) -> str:
@@ -168,6 +141,12 @@ class WithImages(Geometry):
             basis.condition
             * float(np.abs(self.exact[:size]).max(initial=1) / values.min(initial=1)),
         )
+
+
+def with_abstract_images(compression: Compression, noise: float) -> WithImages:
+    """The span of a space and its image, for an operator whose images have no values at states."""
+    stack = compression.stack
+    return WithImages(Geometry(GivenMatrices(None, PairFactor(np.eye(*stack.shape), stack, noise))))
 
 
 def within(whole: Geometry, part: Geometry) -> Geometry | None:

@@ -1,6 +1,5 @@
 """A source with its orthonormal basis: everything that is known of 𝒦 on one space."""
 
-from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 import attrs
@@ -9,11 +8,11 @@ import numpy as np
 from koopalg._support.arguments import as_count
 from koopalg._support.arrays import EPSILON, as_vector
 from koopalg._support.feedback import warn
-from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import as_dictionary, require_one_function, same
 from koopalg.errors import KoopalgValueError, MemoryLimitError
+from koopalg.evidence.census import Census
 from koopalg.linalg.factor.basis import OrthonormalBasis, orthonormalize
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.factor.rank import predictive_rank
@@ -21,7 +20,6 @@ from koopalg.linalg.krylov import LARGEST_DENSE
 from koopalg.linalg.products import multiply
 from koopalg.linalg.spectral.compression import Compression, compress
 from koopalg.sources.combination import Combination
-from koopalg.sources.holding_out import distinct_snapshots
 from koopalg.sources.orthogonal_rows import MATRIX_FREE
 from koopalg.sources.projection import LastState
 from koopalg.sources.source import Source, Target
@@ -55,6 +53,11 @@ class Geometry(Value):
         return self.basis.dimension
 
     @property
+    def recorded_errors(self) -> Array | None:
+        """The held-out errors that were found before the data was let go, if any were."""
+        return None
+
+    @property
     def is_ready(self) -> bool:
         """Whether the basis is known, so that asking for it costs nothing."""
         return "basis" in vars(self)
@@ -83,7 +86,7 @@ class Geometry(Value):
 
     @lazy
     def compression(self) -> Compression:
-        """C and E."""
+        """C and E, as the source's factor gives them."""
         return compress(self.source.factor, self.basis)
 
     @property
@@ -94,74 +97,14 @@ class Geometry(Value):
         return max(relative, self.source.least_tolerance) * scale
 
     @lazy
-    def held_out(self) -> Array | None:
-        """What stands for E on snapshots that the fit did not see. A matrix-free space has none."""
-        if self.is_matrix_free:
-            return None
-        return self.source.held_out(self.basis, self.compression)
-
-    @lazy
-    def spare(self) -> float:
-        """The number of distinct snapshots that the fit had no freedom to follow."""
-        return self.source.spare(self.dimension)
-
-    @property
-    def caveat(self) -> str:
-        """Why residuals here are zero by construction, with the remedies, or else ""."""
-        count = self.source.snapshots
-        if count is None or count > self.dimension:
-            return ""
-        hint = self.source.data("").transpose_hint() if self.source.has_data else ""
-        return (
-            f"With {counted(count, 'snapshot')} and a space of dimension {self.dimension:,}, any "
-            "data is fitted exactly: the eigenvalues' residuals are zero by construction and "
-            'verify nothing. Use more data or a smaller rank, such as rank="auto", or check the '
-            "spectrum on other data with validate; data with many coordinates calls for "
-            f"KernelOperator.{hint}"
-        )
-
-    @property
-    def assumption(self) -> str:
-        """What the residuals take on trust, if that is all there is to them, or else ""."""
-        if self.source.snapshots is not None:
-            return ""
-        if np.abs(self.compression.outside).max(initial=0) > self.roundoff:
-            return ""
-        return (
-            "The given L leaves nothing outside the space, so these residuals and bounds rest on "
-            "that L alone. If the space is not truly invariant they are false: to judge a matrix "
-            "of your own, use Approximation(K, Operator.from_coefficients(K.space, matrix))."
-        )
-
-    @lazy
     def readout(self) -> Array:
         """The coordinates of Px, where x is the last state of a window."""
         return self.project(LastState(self.source.bound("Predicting").dictionary.span))
 
-    def residuals(self, points: Array, vectors: Array) -> Array:
-        """The true residual of each unit column at its point, or of one column at all of them."""
-        if (rows := self.source.rows) is not None:
-            return rows.residuals(points, vectors)
-        return self.compression.residuals(points, vectors)
-
-    def held_out_residuals(self, points: Array, vectors: Array) -> Array:
-        """The same, with the error on unseen snapshots in the place of what leaves the space."""
-        if (rows := self.source.rows) is None:
-            assert self.held_out is not None
-            return Compression(self.compression.inside, self.held_out).residuals(points, vectors)
-        slack = 1 - self.dimension / (self.source.snapshots or 1)
-        if not self.source.has_data:
-            return rows.residuals(points, vectors) / slack if slack > 0 else np.ones(len(points))
-        exact = rows.windows.is_rule and slack > 0
-        return (rows.residuals if exact else rows.held_out)(points, vectors)
-
-    def replicates(self, folds: int) -> Iterator["Geometry"]:
-        """The spaces of the same dimension, on data that lacks one block each."""
-        if self.source.data("A standard error").is_rule:
-            return iter([self] * 2)
+    def like(self, source: Source) -> "Geometry":
+        """The space of the same dimension, on a part of the data."""
         rank = None if self.dimension == self.source.size else self.dimension
-        sources = self.source.replicates(folds)
-        return (Geometry(source, rank, self.given_tolerance) for source in sources)
+        return Geometry(source, rank, self.given_tolerance)
 
     def target(self, g: object, name: str = "g") -> Target:
         """One function, or the column of its values at the nodes."""
@@ -257,7 +200,7 @@ class Geometry(Value):
         if count is None or not factor.y.size:
             raise KoopalgValueError('rank="auto" tests predictions, so it needs SnapshotData.')
         if self.source.has_data:
-            count = distinct_snapshots(self.source.data(""), min(factor.x.shape))
+            count = Census.of(self.source.data(""), min(factor.x.shape)).count
         # A delay's image is the next delay, so only the end of each chain is news.
         chains = self.source.bound("").chains
         ends = np.cumsum([n for g, n in chains for _ in range(g.size)]) - 1
@@ -283,6 +226,33 @@ class Geometry(Value):
                 return np.arange(start + target.span - 1, start + g.size * n, n)
             start += g.size * n
         return None
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class RecordedGeometry(Geometry):
+    """A geometry whose data is gone, with what was found from that data while it was there."""
+
+    known_basis: OrthonormalBasis
+    known_readout: Array | None
+    known_errors: Array | None
+
+    @property
+    def is_ready(self) -> bool:
+        """It always is, since the basis was recorded."""
+        return True
+
+    @property
+    def recorded_errors(self) -> Array | None:
+        """The held-out errors, if they were recorded."""
+        return self.known_errors
+
+    @lazy
+    def readout(self) -> Array:
+        """The coordinates of Px, as they were recorded or else from the witnesses."""
+        return super().readout if self.known_readout is None else self.known_readout
+
+    def _orthonormalized(self) -> OrthonormalBasis:
+        return self.known_basis
 
 
 def as_rank(rank: object) -> Rank:

@@ -8,51 +8,30 @@ import numpy as np
 
 from koopalg._support.feedback import warn
 from koopalg._support.text import counted
-from koopalg._support.values import Array, Value, lazy
+from koopalg._support.values import Array, lazy
 from koopalg.data.folds import Fold, Selected, select
 from koopalg.data.inputs import with_inputs
 from koopalg.dictionaries import Coordinates, Delays
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.census import Census
+from koopalg.evidence.cross_validation import cross_validated, memory_of, regression_of
+from koopalg.evidence.geometry import Geometry, Rank
+from koopalg.evidence.policy import blocks_of
+from koopalg.evidence.unforced import Dynamics, FreeFunctions, UnforcedEvidence
 from koopalg.linalg.factor.basis import svd
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.regression.forced_fit import ForcedFit, orthonormal_range, outside
 from koopalg.linalg.spectral.compression import Compression
-from koopalg.sources.geometry import Geometry, Rank
-from koopalg.sources.holding_out import held_out, memory_of
 from koopalg.sources.sampling import Sampling
 
-_LEAST_NEWS = 1e-3
+# With less of an input independent of the state, noise in its effect is amplified a thousandfold.
+_LEAST_INNOVATION = 1e-3
 
 
 @attrs.frozen(slots=False, eq=False)
-class Dynamics(Value):
-    """z⁺ = z·transition + v·forcing + Σ v_i z·coupling[i], for the row z of the basis functions.
-
-    The row v has each input at each of `lags` times in turn, oldest first.
-    """
-
-    transition: Array
-    forcing: Array
-    coupling: Array | None
-    lags: int
-
-    @property
-    def channels(self) -> int:
-        """The number m of inputs."""
-        return len(self.forcing) // self.lags
-
-    def advanced(self, z: Array, v: Array) -> Array:
-        """The next z, for each of some rows."""
-        after = z @ self.transition + v @ self.forcing
-        if self.coupling is not None:
-            after = after + np.einsum("mi,imr->mr", v, z @ self.coupling)
-        return np.asarray(after)
-
-
-@attrs.frozen(slots=False, eq=False)
-class Forced(Value):
+class Forced(UnforcedEvidence):
     """The space of a dictionary ψ on its states, and the regression of 𝒦ψ on ψ and the inputs.
 
     `joint` samples ψ and 𝒦ψ in turn, then the inputs at `lags` times, and then if `bilinear` their
@@ -80,7 +59,7 @@ class Forced(Value):
         return cls(plain, joint, lags, bilinear, *truncation)
 
     @lazy
-    def geometry(self) -> Geometry:
+    def geometry(self) -> Geometry:  # type: ignore[override]
         """The space, with the inner product of the states alone."""
         x, y, v, _ = self._columns(self.joint.factor.x)
         if self.rank == "auto":
@@ -93,12 +72,12 @@ class Forced(Value):
 
     @lazy
     def fit(self) -> ForcedFit:
-        """In the terms of `_rows`."""
+        """The regression, on columns that are scaled to have like round-off."""
         return ForcedFit.of(*self._rows(self.joint.factor.x), self.joint.noise)
 
     @lazy
     def dynamics(self) -> Dynamics:
-        """In the space's orthonormal basis."""
+        """The fitted model, in the space's orthonormal basis."""
         (scaled, back), (sizes, products) = self._scaling, self._sizes
         forcing, count = self.fit.forcing @ back, len(sizes)
         coupling = None
@@ -110,12 +89,30 @@ class Forced(Value):
         return Dynamics(transition, forcing[:count] / sizes[:, None], coupling, self.lags)
 
     @property
-    def free(self) -> Array:
-        """The coordinates in the space of the functions on which ``fit.unforced`` acts."""
-        return np.asarray(self._scaling[0] @ self.fit.free)
+    def residual_compression(self) -> Compression:
+        """C and E of the free functions."""
+        return self.fit.unforced
 
     @lazy
-    def held_out(self) -> Array:
+    def free(self) -> FreeFunctions:
+        """The functions on which ``fit.unforced`` acts."""
+        (x, v, y), (scaled, back), fit = self._rows(self.joint.factor.x), self._scaling, self.fit
+        misfit = triangular_factor((y - x @ fit.transition - v @ fit.forcing) @ back)
+        # The columns of fit.free are orthogonal, so this is their pseudoinverse.
+        expansion = (fit.free / column_norms(fit.free) ** 2).conj().T
+        return FreeFunctions(scaled @ fit.free, expansion @ back, misfit)
+
+    @lazy
+    def census(self) -> Census:
+        """How many snapshots are distinct. The inputs' terms are unknowns too."""
+        return Census.of(self.joint.windows, self.fit.regressors.shape[1])
+
+    def with_inputs(self) -> Sampling:
+        """The sampling of the states together with the inputs."""
+        return self.joint
+
+    @lazy
+    def held_out_errors(self) -> Array:
         """What stands for the unforced E, when each fold is predicted from the others."""
         regressors, free = self.fit.regressors, self.fit.free
 
@@ -127,15 +124,16 @@ class Forced(Value):
         def rows(folds: Sequence[Fold]) -> list[tuple[Array, Array]]:
             return list(map(joint_rows, self.joint.matrix.triangles(folds)))
 
-        (X, Y), (x, _, y) = joint_rows(self.joint.factor.x), self._rows(self.joint.factor.x)
-        whole = Compression(inside := X.conj().T @ Y, triangular_factor(Y - X @ inside))
-        errors = held_out(self.joint.windows, memory_of(x, y), whole, regressors, rows)
+        whole, (x, _, y) = joint_rows(self.joint.factor.x), self._rows(self.joint.factor.x)
+        errors = cross_validated(
+            self.census, memory_of(x, y), regression_of(*whole), regressors, rows
+        )
         return errors[:, : free.shape[1]]
 
-    def replicates(self, folds: int) -> Iterator["Forced"]:
+    def replicates(self, count: int) -> Iterator["Forced"]:
         """The fits of the same dimension, on data that lacks one block each."""
         dimension = self.geometry.dimension
-        for joint in self.joint.replicates(folds):
+        for joint in self.joint.without_each(blocks_of(self.joint.windows, count)):
             assert isinstance(joint, Sampling)
             assert isinstance(joint.windows, Selected)
             rest = select(self.plain.windows, *joint.windows.folds).normalized()
@@ -182,9 +180,9 @@ class Forced(Value):
                 "Some inputs follow from the others, or from earlier ones. The model holds only "
                 "for inputs that are related in the same way. Drop those, or use richer signals."
             )
-        elif (news := svd(outside(new, known), False)[1][-1]) < _LEAST_NEWS:
+        elif (innovation := svd(outside(new, known), False)[1][-1]) < _LEAST_INNOVATION:
             warn(
-                f"Only {news:.1g} of some input is independent of the state, as under nearly pure "
+                f"Only {innovation:.1g} of some input is independent of the state, as under nearly pure "
                 "feedback, so noise may decide the fit. Check growth_rate_errors, and add an "
                 "independent signal to the input."
             )
