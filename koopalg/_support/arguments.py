@@ -31,6 +31,11 @@ def as_count(value: object, name: str, minimum: int = 1) -> int:
     return int(value)
 
 
+def as_degree(value: int) -> int:
+    """The degree of a polynomial, which may be 0."""
+    return as_count(value, "degree", 0)
+
+
 def as_scalar(value: Any, name: str) -> complex:
     """A finite number, as a float if it is real, so that real arithmetic stays real."""
     if not is_number(value):

@@ -12,9 +12,13 @@ from koopalg._support.values import Array, read_only
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
 COPY_LIMIT = 32 * 2**20
-"""Input of up to this many bytes is copied. Larger input is viewed."""
+"""Input of up to this many bytes is copied. Larger input is viewed, to spare the memory."""
 
 EPSILON = float(np.finfo(np.float64).eps)
+"""The spacing of doubles at 1, which is the unit of every round-off tolerance."""
+
+HALF_THE_DIGITS = 1e-8
+"""About √EPSILON. A result with a larger relative error has lost over half of its digits."""
 
 
 def as_numeric(values: object, name: str) -> Array:
@@ -117,6 +121,12 @@ def finite_copy(values: object, name: str) -> Array:
     return read_only(array.astype(double_of(array.dtype)))
 
 
+def real_copy(values: object, name: str) -> Array:
+    """A read-only copy in double precision, of values that are all finite and real."""
+    require_real(array := finite_copy(values, name), name)
+    return array
+
+
 def as_vector(values: object, length: int, name: str, each: str) -> Array:
     """A read-only copy of `length` finite numbers, given in a row or a column."""
     array = finite_copy(values, name)
@@ -153,8 +163,7 @@ def as_states(values: object, name: str) -> Array:
 
 def as_bounds(bounds: ArrayLike) -> Array:
     """A box as an array of shape (d, 2), from one (low, high) pair or one for each coordinate."""
-    box = np.atleast_2d(finite_copy(bounds, "bounds"))
-    require_real(box, "bounds")
+    box = np.atleast_2d(real_copy(bounds, "bounds"))
     if box.ndim != 2 or box.shape[1] != 2 or not box.size or np.any(box[:, 0] >= box[:, 1]):
         raise KoopalgValueError(
             f"bounds must be (low, high) with low < high, or a list of such pairs, not {bounds!r}."

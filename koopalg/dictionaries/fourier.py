@@ -67,8 +67,7 @@ class Fourier(Pointwise):
         require_real_states(self, states)
         phases = states @ self._wave_vectors(states.shape[1]).T
         if not self.real:
-            modes: Array = np.exp(1j * phases)
-            return modes
+            return np.asarray(np.exp(1j * phases))
         values = np.ones((len(states), 2 * phases.shape[1] + 1))
         values[:, 1::2], values[:, 2::2] = np.cos(phases), np.sin(phases)
         return values
@@ -79,8 +78,7 @@ class Fourier(Pointwise):
         count = side**dimension
         numbers = np.arange(count // 2 + 1 if self.real else 0, count)
         digits = numbers[:, None] // side ** np.arange(dimension)[::-1] % side
-        vectors: Array = (digits - self.order) * (2 * math.pi / np.asarray(self.period))
-        return vectors
+        return np.asarray((digits - self.order) * (2 * math.pi / np.asarray(self.period)))
 
 
 def _phase_label(wave_vector: Array, names: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from koopalg._support.arrays import finite_copy, require_real
+from koopalg._support.arrays import finite_copy, real_copy
 from koopalg._support.values import Array, lazy
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.dictionaries.parameters import require_one_each, require_real_states
@@ -24,8 +24,7 @@ def _as_edges(edges: ArrayLike | Sequence[ArrayLike]) -> tuple[tuple[float, ...]
 
 
 def _as_side(edges: object) -> tuple[float, ...]:
-    side = finite_copy(edges, "edges")
-    require_real(side, "edges")
+    side = real_copy(edges, "edges")
     if side.ndim != 1 or len(side) < 2 or np.any(np.diff(side) <= 0):
         raise KoopalgValueError(
             "edges must be two or more increasing numbers, or such a list for each coordinate, "

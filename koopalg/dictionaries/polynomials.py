@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, hermite_e, legendre, polynomial
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import as_count, as_positive, as_real
+from koopalg._support.arguments import as_degree, as_positive, as_real
 from koopalg._support.arrays import as_bounds
 from koopalg._support.values import Array
 from koopalg.dictionaries.dictionary import Pointwise, product_label
@@ -47,10 +47,6 @@ class Coordinates(Pointwise):
         return states
 
 
-def _as_degree(value: int) -> int:
-    return as_count(value, "degree", 0)
-
-
 def _as_mean(value: ArrayLike) -> PerCoordinate:
     return per_coordinate(value, "mean", as_real)
 
@@ -67,7 +63,7 @@ def _as_box(bounds: ArrayLike) -> tuple[tuple[float, ...], ...]:
 class _TotalDegree(Pointwise):
     """Products of one polynomial in each coordinate, whose degrees add up to `degree` or less."""
 
-    degree: int = attrs.field(converter=_as_degree)
+    degree: int = attrs.field(converter=as_degree)
 
     @abc.abstractmethod
     def _table(self, states: Array) -> Array:
@@ -131,8 +127,7 @@ class _OnBox(_TotalDegree):
 
     def _on_unit_box(self, states: Array) -> Array:
         low, high = np.transpose(self.bounds)
-        mapped: Array = (2 * states - (low + high)) / (high - low)
-        return mapped
+        return np.asarray((2 * states - (low + high)) / (high - low))
 
 
 @attrs.frozen(slots=False)

@@ -16,7 +16,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.distances import distances
 from koopalg.linalg.products import column_norms
 
-_SMOOTHEST = 100
+_LARGEST_SMOOTHNESS = 100
 
 KernelFunction: TypeAlias = Callable[[Array, Array], ArrayLike]
 
@@ -65,8 +65,10 @@ class ReproducingKernel(Value):
         Its Hilbert space is a Sobolev space, which composition with a smooth map preserves. The
         `smoothness` ν is at most 100, and 1/2 gives the Laplacian kernel.
         """
-        if (nu := as_positive(smoothness, "smoothness")) > _SMOOTHEST:
-            raise KoopalgValueError(f"smoothness must be at most {_SMOOTHEST}. Use gaussian().")
+        if (nu := as_positive(smoothness, "smoothness")) > _LARGEST_SMOOTHNESS:
+            raise KoopalgValueError(
+                f"smoothness must be at most {_LARGEST_SMOOTHNESS}. Use gaussian()."
+            )
         return cls(Formula("matern", _as_scale(scale), nu))
 
     @classmethod

@@ -28,8 +28,8 @@ class Body:
         self.faults, self.blank_lines, self.seen = dict[int, str](), list[int](), list[Array]()
         self.marks = decimal_marks(cell for row in sample for cell in row.cells[:20])
         self.mark = text.options.decimal or ("," if self.marks == {","} else ".")
-        self.cells = list(zip(*map(self._fitted, sample), strict=True))
-        types = [column.dtype.str for column in self._slowly(sample)]
+        self.cells = list(zip(*map(self._at_table_width, sample), strict=True))
+        types = [column.dtype.str for column in self._cell_by_cell(sample)]
         # The C parser would guess where the sample leaves a doubt.
         self.types = None if self.faults else types
         self.faults.clear()
@@ -37,7 +37,7 @@ class Body:
     def read(self, lines: range) -> list[Array]:
         """The columns."""
         with warnings.catch_warnings(action="ignore"):
-            pieces = list(zip(*self._blocks(lines, self._quickly(lines)), strict=True))
+            pieces = list(zip(*self._blocks(lines, self._by_pandas(lines)), strict=True))
         if len(self.kinds) == 1:
             # In a single column, a spreadsheet saves an empty cell as a blank line.
             steps = np.diff(numbers := np.concatenate(self.seen))
@@ -49,17 +49,17 @@ class Body:
             rows = list(self.text.rows(lines))
             self.blank_lines += [row.number for row in rows if not (row.filled or row.comment)]
             self.seen.append(np.array([row.number for row in rows], np.int32))
-            yield self._slowly([row for row in rows if row.filled])
+            yield self._cell_by_cell([row for row in rows if row.filled])
         elif columns:
             self.seen.append(np.arange(lines.start, lines.stop, dtype=np.int32))
             yield columns
         else:
             size = min(_MOST_LINES, len(lines) // 8 + 1)
             parts = [lines[run] for run in slices(len(lines), size)]
-            for part, parsed in zip(parts, in_threads(self._quickly, parts), strict=True):
+            for part, parsed in zip(parts, in_threads(self._by_pandas, parts), strict=True):
                 yield from self._blocks(part, parsed)
 
-    def _quickly(self, lines: range) -> list[Array] | None:
+    def _by_pandas(self, lines: range) -> list[Array] | None:
         """The columns of some lines, or None if anything in them needs a closer look."""
         if not _FEW_LINES < len(lines) <= _MOST_LINES:
             return None
@@ -95,8 +95,8 @@ class Body:
                 return list(map(_compact, columns[: len(self.kinds)]))
         return None
 
-    def _slowly(self, rows: list[Row]) -> list[Array]:
-        table = list(map(self._fitted, rows))
+    def _cell_by_cell(self, rows: list[Row]) -> list[Array]:
+        table = list(map(self._at_table_width, rows))
         return [
             np.array([cells[j].encode()[:48] for cells in table], "S")
             if kind in ("date", "text")
@@ -131,7 +131,7 @@ class Body:
         )
         return np.zeros(count)
 
-    def _fitted(self, row: Row) -> list[str]:
+    def _at_table_width(self, row: Row) -> list[str]:
         """Remarks and separators may trail a row, but a number too many or too few is a fault."""
         width, cells = len(self.kinds), row.cells
         surplus = self.valued == width and "number" in map(kind_of, cells[width:])

@@ -16,11 +16,11 @@ _RANGES = {_YEAR: (0, 2400), _MONTH: (1, 12), _DAY: (1, 31), _DAY_OF_YEAR: (1, 3
 _RANGES |= {_CLOCK[0]: (0, 240_000), _CLOCK[1]: (0, 59), _CLOCK[2]: (0, 60), "hour": (0, 24)}
 
 
-def find_clock(table: Table, wary: bool) -> tuple[list[int], bool]:
-    """The columns that tell the time, and whether that is a guess. If `wary`, a "yr" does."""
+def find_clock(table: Table, accept_year: bool) -> tuple[list[int], bool]:
+    """The columns that tell the time, and whether that is a guess. If `accept_year`, a "yr" does."""
     numeric, dates = table.of_kind("number"), table.of_kind("date")
     named = [j for j in numeric if any(names_time(header[j]) for header in table.headers)]
-    named += [j for j in numeric if wary and j not in named and table.is_called(j, _YEAR)]
+    named += [j for j in numeric if accept_year and j not in named and table.is_called(j, _YEAR)]
     clocks = [j for j in dates if CLOCK_ALONE.match(table.cell(j))]
     days = [j for j in dates if j not in clocks]
     long = [

@@ -119,7 +119,7 @@ def _without_clock(cells: Array) -> tuple[Array, Array, Array]:
     codes, lost = days.view(np.uint8).reshape(len(days), -1), np.zeros(len(days), np.int64)
     for at in (np.flatnonzero(np.bincount(colon + 1)[2:]) + 1).tolist():
         rows = slice(None) if (same := colon == at).all() else same
-        take = functools.partial(_take, codes, rows)
+        take = functools.partial(_take_digits, codes, rows)
         dial = 12 if re.search(rb"(?i)\d ?[ap]m", cells[same.argmax()]) else 99
         hour, minute = 10 * take(at - 2) + take(at - 1, new=1), 10 * take(at + 1) + take(at + 2)
         going = codes[rows, at + 3] == ord(":")
@@ -134,7 +134,9 @@ def _without_clock(cells: Array) -> tuple[Array, Array, Array]:
     return new, days[new], lost
 
 
-def _take(codes: Array, rows: slice | Array, place: int, wanted: Any = True, new: int = 0) -> Array:
+def _take_digits(
+    codes: Array, rows: slice | Array, place: int, wanted: Any = True, new: int = 0
+) -> Array:
     """The digits at one place in some cells, which are replaced by `new`."""
     found = ((values := codes[rows, place] - ord("0")) < 10) & wanted
     codes[rows, place] += found * (np.uint8(new) - values)

@@ -60,7 +60,7 @@ def from_table(table: Table, options: Options) -> Series:
     chosen, guessed = indices(options.columns, width, "column", table.headers), False
     clock = [] if options.ignores_time else indices(options.time, width, "column", table.headers)
     if not (clock or (chosen and options.time)):
-        clock, guessed = find_clock(table, wary=not chosen)
+        clock, guessed = find_clock(table, accept_year=not chosen)
     if not chosen:
         chosen = [j for j in numeric if j not in clock or (guessed and options.time)]
         for j in list(chosen) if clock else ():

@@ -60,7 +60,9 @@ class Text:
         if len(vectors) > 0.9 * len(sample) and any(kind_of(v) != "number" for v in vectors):
             return cls(path, content.translate(_BRACKETS_TO_SPACES), starts, options, " ", True)
         if not delimiter:
-            delimiter = max("\t;|, ", key=lambda d: _sense([_cells(line, d) for line in sample]))
+            delimiter = max(
+                "\t;|, ", key=lambda d: _delimiter_score([_cells(line, d) for line in sample])
+            )
             plain = text.plain(sorted({*text.numbers[:200], *text.spread(500)}))
             if (start := _two_integers(plain)) is not None:
                 delimiter = " " if _is_one_column(path, plain, start, options.decimal) else ","
@@ -116,7 +118,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _sense(rows: Sequence[list[str]]) -> tuple[float, ...]:
+def _delimiter_score(rows: Sequence[list[str]]) -> tuple[float, ...]:
     """Larger for a delimiter that leaves numbers whole, in rows of one width."""
     if not rows:
         return (0,)
@@ -133,7 +135,11 @@ def _commas_are_in_numbers(lines: list[str], sample: list[str]) -> bool:
     """Whether spaces cut the rows as well as commas do, and the header above them has no comma."""
     start = next((i for i, line in enumerate(lines[:50]) if _OPENS_DATA.match(line)), 0)
     spaced, cut = ([_cells(line, delimiter) for line in sample] for delimiter in " ,")
-    if not start or "," in lines[start - 1] or _sense(spaced)[:3] < _sense(cut)[:3]:
+    if (
+        not start
+        or "," in lines[start - 1]
+        or _delimiter_score(spaced)[:3] < _delimiter_score(cut)[:3]
+    ):
         return False
     firsts = [line.partition(",")[0].strip() for line in lines[start : start + 20]]
     counts = all(map(str.isdigit, firsts)) and len(set(np.diff(np.array(firsts, float)))) == 1

@@ -17,7 +17,7 @@ from koopalg.io.formats import require_within
 from koopalg.io.options import Options
 from koopalg.io.series import Series, from_grid
 
-_NEGLIGIBLE = 20
+_NEGLIGIBLE_SIZE = 20
 
 
 def from_variables(path: Path, found: dict[str, Variable], options: Options) -> Series:
@@ -33,7 +33,7 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
     if not options.variable and len(found) > 1 and _is_clock(name, variable) and ticks(values):
         raise FileError(f"{path} has no array of numbers but its times. It has {_listed(found)}.")
     own = None if options.time else variable.clock
-    clock = timed or own or _companion(path, name, values.shape, found, options) or ""
+    clock = timed or own or _time_variable(path, name, values.shape, found, options) or ""
     require_within(path, 8 * math.prod(found[clock].shape) if clock else 0, options.max_bytes)
     times, step = found[clock].read().ravel() if clock else None, None
     if times is not None and not timed and _is_step(clock, found[clock]):
@@ -62,7 +62,7 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
     return attrs.evolve(series, times=elapsed(times), clock=clock, dated=times.dtype.kind in "mM")
 
 
-def _companion(
+def _time_variable(
     path: Path, name: str, shape: tuple[int, ...], found: dict[str, Variable], options: Options
 ) -> str | None:
     """The variable that holds an array's times or else its step, from the nearest group."""
@@ -108,7 +108,7 @@ def _only_plausible(path: Path, found: dict[str, Variable], clock: str | None) -
     sizes = {n: size for n, size in sizes.items() if size > 1}
     sizes = {n: size for n, size in sizes.items() if not _is_clock(n, found[n])} or sizes
     sizes = {n: size for n, size in sizes.items() if found[n].axis is not None} or sizes
-    least = min(_NEGLIGIBLE, max(sizes.values(), default=0) / _NEGLIGIBLE)
+    least = min(_NEGLIGIBLE_SIZE, max(sizes.values(), default=0) / _NEGLIGIBLE_SIZE)
     if len(kept := [name for name, size in sizes.items() if size >= least]) == 1:
         return kept[0]
     if not kept:

@@ -6,7 +6,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.blocks import piece_rows, slices
 
 _FEW_COORDINATES = 32
-_CANCELLED = 1e-3
+_CANCELLATION_RATIO = 1e-3
 
 
 def distances(x: Array, y: Array, unit: float) -> Array:
@@ -22,7 +22,7 @@ def distances(x: Array, y: Array, unit: float) -> Array:
         return np.asarray(cdist(left, right))
     sizes = np.add.outer(*(np.einsum("ij,ij->i", points, points) for points in (left, right)))
     squares = sizes - 2 * (left @ right.T)
-    rows, columns = np.nonzero(~(squares > _CANCELLED * sizes))
+    rows, columns = np.nonzero(~(squares > _CANCELLATION_RATIO * sizes))
     for piece in slices(len(rows), piece_rows(left.shape[1])):
         gaps = left[rows[piece]] - right[columns[piece]]
         squares[rows[piece], columns[piece]] = np.einsum("ij,ij->i", gaps, gaps)

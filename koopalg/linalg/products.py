@@ -6,6 +6,9 @@ import numpy as np
 
 from koopalg._support.values import Array
 
+SAFE_MAGNITUDE = 1e280
+"""Numbers between this and its reciprocal can be summed far from overflow and underflow."""
+
 _MANY_ENTRIES = 2**12
 
 
@@ -15,7 +18,7 @@ def column_norms(matrix: Array) -> Array:
         parts = (matrix.real, matrix.imag) if np.iscomplexobj(matrix) else (matrix,)
         with np.errstate(all="ignore"):
             squares = sum(np.einsum("i...,i...->...", part, part) for part in parts)
-        if np.all((squares > 1e-280) & (squares < 1e280)):
+        if np.all((squares > 1 / SAFE_MAGNITUDE) & (squares < SAFE_MAGNITUDE)):
             return np.asarray(np.sqrt(squares))
     moduli = np.abs(matrix)
     largest = moduli.max(axis=0, initial=0.0)

@@ -106,8 +106,7 @@ class Arc:
             return np.ones(angles.shape)
         first, last = wrap(np.array([self.start, self.stop]) - _SAME_ANGLE)
         after, before = angles >= first, angles < last
-        inside: Array = after & before if first <= last + _SAME_ANGLE else after | before
-        return inside
+        return np.asarray(after & before if first <= last + _SAME_ANGLE else after | before)
 
 
 def angles_of(eigenvalues: Array) -> Array:

@@ -12,7 +12,7 @@ from koopalg.measures.angles import TURN, even_edges
 from koopalg.measures.densities import Density
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within, with_uniform
 
-_LARGEST_SHARE = 1e6
+_LARGEST_REGULARIZATION = 1e6
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -35,9 +35,9 @@ class Christoffel(Density):
     def of(cls, moments: Array, regularization: float) -> "Christoffel":
         """The estimate with s = regularization × c_0."""
         share, mass = as_positive(regularization, "regularization"), float(moments[0].real)
-        if not 10 * TOLERANCE <= share <= _LARGEST_SHARE:
+        if not 10 * TOLERANCE <= share <= _LARGEST_REGULARIZATION:
             raise KoopalgValueError(
-                f"regularization must be between {10 * TOLERANCE:g} and {_LARGEST_SHARE:g}, or "
+                f"regularization must be between {10 * TOLERANCE:g} and {_LARGEST_REGULARIZATION:g}, or "
                 f"round-off swamps the estimate. It is {share:g}."
             )
         if not moments.any():
@@ -53,8 +53,7 @@ class Christoffel(Density):
 
     def values(self, angles: Array) -> Array:
         """The estimates of atoms, times the number of them that fit in a radian."""
-        values: Array = self.atom_masses(angles) * (len(self.alphas) + 1) / TURN
-        return values
+        return np.asarray(self.atom_masses(angles) * (len(self.alphas) + 1) / TURN)
 
     def first_edges(self) -> Array:
         """Panels that resolve K_N, and so show each of its dips."""

@@ -91,8 +91,7 @@ class Density(Part):
         return self.edges
 
     def _boundary_values(self, angles: Array) -> Array:
-        values: Array = self.caratheodory(angles, np.zeros(len(angles))).real / TURN
-        return values
+        return np.asarray(self.caratheodory(angles, np.zeros(len(angles))).real / TURN)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -161,8 +160,7 @@ class Series(Density):
         c = self.coefficients
         integrated = np.append(0, 1j * c[1:] / np.arange(1, len(c)))
         waves = Series(integrated).values(np.append(-math.pi, angles))
-        values: Array = c[0].real * (angles + math.pi) / TURN + waves[1:] - waves[0]
-        return values
+        return np.asarray(c[0].real * (angles + math.pi) / TURN + waves[1:] - waves[0])
 
     def moments(self, order: int) -> Array:
         """The coefficients, and then zeros."""

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import as_count, as_instance, require_callable
-from koopalg._support.arrays import finite_copy, function_name, require_real
+from koopalg._support.arguments import as_count, as_degree, as_instance, require_callable
+from koopalg._support.arrays import function_name, real_copy, require_real
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.measures.angles import AngleFunction, call_on_vector
@@ -89,8 +89,7 @@ class Filter(Value):
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value at each point. It is zero outside [−1, 1]."""
-        points = finite_copy(x, "x")
-        require_real(points, "x")
+        points = real_copy(x, "x")
         values, inside = np.zeros(points.shape), np.abs(points) <= 1
         given = call_on_vector(self.function, points[inside], "the filter")
         require_real(given, f"The values of {self!r}")
@@ -106,10 +105,6 @@ def as_filter(value: object) -> Filter:
     return as_instance(value, Filter, "filter", "Use Filter.cosine(), or Filter(function, order).")
 
 
-def _as_degree(value: int) -> int:
-    return as_count(value, "degree", 0)
-
-
 @attrs.frozen(slots=False)
 class FilterKernel(SmoothingKernel):
     """The trigonometric polynomial Σ ν(k/N) exp(ikθ)/2π, over ``|k|`` up to the degree N.
@@ -122,7 +117,7 @@ class FilterKernel(SmoothingKernel):
     """
 
     filter: Filter = attrs.field(converter=as_filter)
-    degree: int = attrs.field(converter=_as_degree)
+    degree: int = attrs.field(converter=as_degree)
 
     @property
     def _bandwidth(self) -> int:
@@ -137,28 +132,23 @@ class FilterKernel(SmoothingKernel):
         return self._series.values(angles.ravel()).reshape(angles.shape)
 
     def _multipliers(self, order: int) -> Array:
-        multipliers: Array = self.filter(np.arange(order + 1) / (self.degree or 0.5))
-        return multipliers
+        return np.asarray(self.filter(np.arange(order + 1) / (self.degree or 0.5)))
 
 
 def _hat(x: Array) -> Array:
-    values: Array = 1 - np.abs(x)
-    return values
+    return np.asarray(1 - np.abs(x))
 
 
 def _cosine(x: Array) -> Array:
-    values: Array = (1 + np.cos(math.pi * x)) / 2
-    return values
+    return np.asarray((1 + np.cos(math.pi * x)) / 2)
 
 
 def _parzen(x: Array) -> Array:
-    values: Array = 2 * (1 - np.abs(x)) ** 3 - (1 - 2 * np.abs(x)).clip(min=0) ** 3
-    return values
+    return np.asarray(2 * (1 - np.abs(x)) ** 3 - (1 - 2 * np.abs(x)).clip(min=0) ** 3)
 
 
 def _bump(x: Array) -> Array:
-    values: Array = np.exp(-2 / (1 - np.abs(x)) * np.exp(-_BUMP_CONSTANT / np.abs(x) ** 4))
-    return values
+    return np.asarray(np.exp(-2 / (1 - np.abs(x)) * np.exp(-_BUMP_CONSTANT / np.abs(x) ** 4)))
 
 
 @attrs.frozen
@@ -169,5 +159,4 @@ class _Vandeven:
         from scipy.special import betainc
 
         # The polynomial's own coefficients would cancel at high orders.
-        values: Array = betainc(self.order, self.order, 1 - np.abs(x))
-        return values
+        return np.asarray(betainc(self.order, self.order, 1 - np.abs(x)))

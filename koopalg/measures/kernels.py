@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive
-from koopalg._support.arrays import EPSILON, as_vector, finite_copy
+from koopalg._support.arrays import EPSILON, HALF_THE_DIGITS, as_vector, finite_copy
 from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.circle.power_sums import power_sums
 from koopalg.measures.angles import TURN, at_angles
 
-_LARGEST_ROUNDOFF = 1e-8
-_NARROWEST = 1e-14
+_SMALLEST_WIDTH = 1e-14
 _MOST_POLES = 500
 
 
@@ -107,12 +106,12 @@ class RationalKernel(SmoothingKernel):
         count = order if residues is None else finite_copy(residues, "residues").size
         a = _as_poles(as_vector(poles, count, "poles", "order" if residues is None else "residue"))
         alpha = _residues(a) if residues is None else as_vector(residues, count, "residues", "pole")
-        if not np.abs(alpha).sum() * EPSILON < _LARGEST_ROUNDOFF:
+        if not np.abs(alpha).sum() * EPSILON < HALF_THE_DIGITS:
             raise _beyond_precision(order)
-        if not _NARROWEST <= epsilon * float(a.imag.min()) <= 1 / _NARROWEST:
+        if not _SMALLEST_WIDTH <= epsilon * float(a.imag.min()) <= 1 / _SMALLEST_WIDTH:
             raise KoopalgValueError(
                 f"With epsilon={epsilon:g}, the kernel's width is beyond what angles in double "
-                f"precision resolve. Keep it between {_NARROWEST:g} and {1 / _NARROWEST:g}."
+                f"precision resolve. Keep it between {_SMALLEST_WIDTH:g} and {1 / _SMALLEST_WIDTH:g}."
             )
         mass = 1.0 if residues is None else float(alpha.sum().real)
         self.__attrs_init__(order, epsilon, a, alpha.astype(np.complex128), mass)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_instance, require_callable
-from koopalg._support.arrays import as_vector, finite_copy, function_name, require_real
+from koopalg._support.arrays import as_vector, function_name, real_copy
 from koopalg._support.markup import latex_number
 from koopalg._support.text import counted, short_list
 from koopalg._support.values import Array
@@ -36,8 +36,7 @@ class AtomicMeasure(SpectralMeasure):
     """
 
     def __init__(self, angles: ArrayLike, weights: ArrayLike) -> None:
-        places, given = as_angle_list(angles, "angles"), finite_copy(weights, "weights")
-        require_real(given, "weights")
+        places, given = as_angle_list(angles, "angles"), real_copy(weights, "weights")
         masses = as_vector(np.atleast_1d(given), len(places), "weights", "angle")
         self.__attrs_init__(Atoms(places, masses), None)
 

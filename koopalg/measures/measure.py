@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_real, reciprocal, require_callable
-from koopalg._support.arrays import EPSILON, finite_copy
+from koopalg._support.arrays import EPSILON, HALF_THE_DIGITS, finite_copy
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
@@ -22,7 +22,7 @@ from koopalg.measures.angles import (
 )
 from koopalg.measures.densities import FIRST_PANELS, Density, Superposition, resolved
 from koopalg.measures.kernels import SmoothingKernel, as_kernel
-from koopalg.measures.parts import Atoms
+from koopalg.measures.parts import NO_ATOMS, Atoms
 from koopalg.measures.smoothing import smoothed
 from koopalg.measures.wasserstein import transport_norm
 
@@ -30,12 +30,10 @@ if TYPE_CHECKING:
     from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
     from koopalg.measures.moments import Moments
 
-_SAME_MASS = 1e-8
-_SAME_ANGLE = 1e-13
-_ROUNDOFF = 1e-13
+_CDF_SLACK = 1e-13
+_MASS_ROUNDOFF = 1e-13
 _PROBE_EDGES = np.linspace(-3.1, 3.13, 100)
-_DEEPEST = 100.0
-_NO_ATOMS = Atoms(np.empty(0), np.empty(0))
+_LARGEST_DEPTH = 100.0
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -80,7 +78,7 @@ class SpectralMeasure(Value):
 
         A sequence of quadrature rules converges weakly only if this stays bounded.
         """
-        atoms, total = self._atoms or _NO_ATOMS, 0.0
+        atoms, total = self._atoms or NO_ATOMS, 0.0
         if (density := self._density) is not None:
             name, scale = "The modulus of the density", self._rough_size(np.ones_like)
             modulus = resolved(lambda t: np.abs(density.values(t)), density.edges, name, scale)
@@ -131,11 +129,10 @@ class SpectralMeasure(Value):
         """
 
         def cumulative(theta: Array) -> Array:
-            steps = (self._atoms or _NO_ATOMS).cumulative(theta + _SAME_ANGLE)
+            steps = (self._atoms or NO_ATOMS).cumulative(theta + _CDF_SLACK)
             if self._density is None:
                 return steps
-            values: Array = steps + self._density.cumulative(theta.clip(-math.pi, math.pi))
-            return values
+            return np.asarray(steps + self._density.cumulative(theta.clip(-math.pi, math.pi)))
 
         return at_angles(cumulative, angles)
 
@@ -149,7 +146,7 @@ class SpectralMeasure(Value):
                 f"z = {points.ravel()[on_circle][0]:g} is on the unit circle, where the "
                 "Carathéodory function is not defined. Move it inside or outside, or use smooth."
             )
-        angles, depths = np.angle(points.ravel()), np.abs(heights).clip(max=_DEEPEST)
+        angles, depths = np.angle(points.ravel()), np.abs(heights).clip(max=_LARGEST_DEPTH)
         inside = np.asarray(sum(part.caratheodory(angles, depths) for part in self._parts))
         return np.where(heights < 0, inside, -inside.conj()).reshape(points.shape)[()]
 
@@ -170,12 +167,12 @@ class SpectralMeasure(Value):
         atoms, density = parts_of(self - as_instance(other, SpectralMeasure, "other"))
         gap = abs(self.mass - other.mass)
         # Two signed measures may both have masses that are only round-off.
-        if gap > _SAME_MASS * abs(self.mass) and gap > self._mass_roundoff:
+        if gap > HALF_THE_DIGITS * abs(self.mass) and gap > self._mass_roundoff:
             raise KoopalgValueError(
                 f"The Wasserstein distance needs equal masses, and these are {self.mass:.10g} and "
                 f"{other.mass:.10g}. Compare the measures' normalized() forms."
             )
-        return transport_norm(atoms or _NO_ATOMS, density)
+        return transport_norm(atoms or NO_ATOMS, density)
 
     def normalized(self) -> Self:
         """The multiple of mass 1."""
@@ -229,8 +226,8 @@ class SpectralMeasure(Value):
 
     @property
     def _mass_roundoff(self) -> float:
-        weights = (self._atoms or _NO_ATOMS).weights
-        return _ROUNDOFF * (float(np.abs(weights).sum()) + self._rough_size(np.ones_like))
+        weights = (self._atoms or NO_ATOMS).weights
+        return _MASS_ROUNDOFF * (float(np.abs(weights).sum()) + self._rough_size(np.ones_like))
 
     def _rough_size(self, phi: AngleFunction, *cuts: Array) -> float:
         """About ∫|φρ|, before any terms of ρ cancel."""

@@ -51,8 +51,7 @@ class Atoms(Part):
     def cumulative(self, angles: Array) -> Array:
         """The mass of [−π, θ]."""
         ordered, totals = self._steps
-        values: Array = totals[np.searchsorted(ordered, angles, side="right")]
-        return values
+        return np.asarray(totals[np.searchsorted(ordered, angles, side="right")])
 
     def convolve(self, function: Callable[[Array], Array], angles: Array) -> Array:
         """Σ w_j f(θ − θ_j)."""
@@ -67,6 +66,10 @@ class Atoms(Part):
         rows = max(1, _CACHED_PAIRS // max(1, len(self.angles)))
         sums = [terms(piece) @ self.weights for piece in slices(count, rows)]
         return np.concatenate([np.empty(0), *sums])
+
+
+NO_ATOMS = Atoms(np.empty(0), np.empty(0))
+"""The zero measure, which stands in for an atomic part that is absent."""
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -91,5 +94,4 @@ class Verblunsky(Part):
 
 def herglotz(offsets: Array, depths: Array | float) -> Array:
     """(exp(iφ) + z)/(exp(iφ) − z), for z = exp(iθ − δ) and the offset φ − θ."""
-    values: Array = 1 / np.tanh((depths + 1j * offsets) / 2)
-    return values
+    return np.asarray(1 / np.tanh((depths + 1j * offsets) / 2))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from koopalg._support.arrays import EPSILON
+from koopalg._support.arrays import EPSILON, HALF_THE_DIGITS
 from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
@@ -15,10 +15,9 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.circle.szego import closing_coefficient, cmv_matrix, verblunsky_from_moments
 from koopalg.linalg.spectral.unitary import unitary_eigenpairs
 from koopalg.measures.angles import TURN, wrap
-from koopalg.measures.parts import Atoms
+from koopalg.measures.parts import NO_ATOMS, Atoms
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within
 
-_LARGEST_MISMATCH = 1e-8
 _NEWTON_STEPS = 4
 
 
@@ -42,7 +41,7 @@ def interpolatory_rule(moments: Array, angles: Array) -> Atoms:
         weights = np.linalg.solve(_real_rows(_waves(angles, len(moments))), _real_rows(moments))
     except np.linalg.LinAlgError:
         weights = np.full(count, np.inf)
-    if not np.abs(weights).sum() * EPSILON <= _LARGEST_MISMATCH * np.abs(moments).max():
+    if not np.abs(weights).sum() * EPSILON <= HALF_THE_DIGITS * np.abs(moments).max():
         raise KoopalgValueError(
             "On these angles the weights are so large that over half the digits would cancel. "
             "Spread the angles evenly round the circle, or use gauss_szego or nonnegative."
@@ -62,7 +61,7 @@ def nonnegative_rule(moments: Array, angles: Array) -> Atoms:
     matrix = multiplicity[:, None] * _real_rows(_waves(angles, len(moments)))
     weights = nnls(matrix, multiplicity * _real_rows(moments / scale), maxiter=30 * len(angles))[0]
     rule = Atoms(angles, scale * weights)
-    if (mismatch := _mismatch(rule, moments) / scale) > _LARGEST_MISMATCH:
+    if (mismatch := _mismatch(rule, moments) / scale) > HALF_THE_DIGITS:
         warn(
             f"No non-negative weights on these {len(angles):,} angles have the moments; the best "
             f"miss by {mismatch:.1e} of the largest. Atoms between the angles cause this, and so "
@@ -74,7 +73,7 @@ def nonnegative_rule(moments: Array, angles: Array) -> Atoms:
 def gauss_szego_rule(moments: Array, node: float | None, tolerance: float) -> Atoms:
     """N + 1 nodes with positive weights, or the measure itself if it has fewer atoms."""
     if not moments.any():
-        return Atoms(np.empty(0), np.empty(0))
+        return NO_ATOMS
     alphas = verblunsky_within(moments, tolerance, "A Gauss-Szego rule", "tolerance")
     count, mass = len(moments), moments[0].real
     require_memory(160 * count**2, f"A rule of {count:,} nodes", "Use fewer moments.")
@@ -137,8 +136,7 @@ def _waves(angles: Array, count: int) -> Array:
         f"Matching {count:,} moments on {len(angles):,} angles",
         "Use fewer moments, or interpolatory() on its own nodes.",
     )
-    waves: Array = np.exp(1j * np.outer(np.arange(count), angles))
-    return waves
+    return np.asarray(np.exp(1j * np.outer(np.arange(count), angles)))
 
 
 def _real_rows(rows: Array) -> Array:

@@ -105,5 +105,4 @@ class SmoothedAtoms(Smoothed):
     def cumulative(self, angles: Array) -> Array:
         """From the kernel's antiderivative."""
         totals = self.part.convolve(self.kernel._antiderivative, np.append(-math.pi, angles))
-        values: Array = totals[1:] - totals[0]
-        return values
+        return np.asarray(totals[1:] - totals[0])

@@ -23,7 +23,7 @@ from koopalg.data.snapshots import windows_of
 from koopalg.data.tasks import sum_over_boxes
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, slices
-from koopalg.linalg.products import column_norms, multiply
+from koopalg.linalg.products import SAFE_MAGNITUDE, column_norms, multiply
 
 _GROWTH_ALLOWANCE = 1.2
 _LARGEST_EXPONENT = 700.0
@@ -145,7 +145,7 @@ def laplace_projection(
             vector = A.matvec(vector) / point
             total = total + vector / n
             sizes[k] = column_norms(vector)
-        if not sizes[k] < 1e280:
+        if not sizes[k] < SAFE_MAGNITUDE:
             raise _diverges()
     if _grows_geometrically(sizes):
         warn(

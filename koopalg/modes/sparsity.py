@@ -21,8 +21,8 @@ def supports(lasso: Lasso, units: Array, penalties: Sequence[float]) -> list[Arr
 
 def support_of_size(lasso: Lasso, units: Array, count: int) -> Array:
     """The largest set of at most `count` modes that some penalty keeps."""
-    best, priced = np.zeros(len(units), bool), units > 1e-150 * units.max()
-    high = float(np.max(lasso.thresholds[priced] / units[priced], initial=0))
+    best, penalized = np.zeros(len(units), bool), units > 1e-150 * units.max()
+    high = float(np.max(lasso.thresholds[penalized] / units[penalized], initial=0))
     low, decades, bisections = 0.0, 0, 0
     while best.sum() < count and decades < _DECADES and bisections < _BISECTIONS:
         penalty = np.sqrt(low) * np.sqrt(high) if low else high / 10

@@ -20,13 +20,13 @@ from koopalg.measures import (
 )
 from koopalg.measures.kinds import AtomicMeasure
 from koopalg.measures.measure import measure_of, parts_of
+from koopalg.measures.positivity import TOLERANCE
 from koopalg.plotting.style import GUIDE, Axes, name_curve, next_color
 from koopalg.results import Forecast
 
-_FEWEST_POINTS = 2000
+CURVE_POINTS = 2000
 _MOST_POINTS = 100_000
 _POINTS_PER_PANEL = 24
-_ROUND_OFF = 1e-10
 
 
 def measure(
@@ -74,7 +74,7 @@ def _samples(edges: Array, low: float, high: float) -> Array:
     """Angles that show every feature of the density, however narrow."""
     inside = np.union1d(edges[(low < edges) & (edges < high)], [low, high])
     pieces = min(_POINTS_PER_PANEL, _MOST_POINTS // len(inside))
-    return np.union1d(subdivide(inside, pieces), np.linspace(low, high, _FEWEST_POINTS))
+    return np.union1d(subdivide(inside, pieces), np.linspace(low, high, CURVE_POINTS))
 
 
 def kernel(
@@ -105,7 +105,7 @@ def filter_function(nu: Filter, ax: Axes, *, label: str | None = None) -> None:
 def moments(c: Moments, ax: Axes) -> None:
     """The autocorrelation."""
     real = ax.plot(c.values.real, color=next_color(ax))[0]
-    if np.abs(c.values.imag).max() > _ROUND_OFF * np.abs(c.values).max():
+    if np.abs(c.values.imag).max() > TOLERANCE * np.abs(c.values).max():
         name_curve(ax, real, "real part")
         name_curve(ax, ax.plot(c.values.imag, color=next_color(ax))[0], "imaginary part")
     ax.set(xlabel="order n", ylabel="moment")

@@ -14,7 +14,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.plotting.style import Axes, name_curve, next_color, part_of
 from koopalg.results import Eigenpair
 
-_DOTS = 20_000
+_MOST_DOTS = 20_000
 _SAMPLED_BYTES = 2**27
 
 
@@ -90,7 +90,7 @@ def observable(
     if states is None:
         windows = geometry_of(g.space).source.states("Plotting without states=")
         paths = windows.spread(
-            min(_DOTS, max(1, _SAMPLED_BYTES // (8 * windows.length * windows.state_size)))
+            min(_MOST_DOTS, max(1, _SAMPLED_BYTES // (8 * windows.length * windows.state_size)))
         )
         values, starts = g.on_windows(paths), paths[:, 0].real
     else:

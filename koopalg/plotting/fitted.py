@@ -12,17 +12,17 @@ from koopalg.oscillations import FittedModes
 from koopalg.oscillations.fitted_modes import solution_of
 from koopalg.oscillations.solution import Solution
 from koopalg.plotting import fields
+from koopalg.plotting.curves import CURVE_POINTS
 from koopalg.plotting.style import GUIDE, Axes, next_color
 
 _VIEWS = ("amplitudes", "exponents", "density", "fit")
-_ERRORS = 1.96
+_NORMAL_QUANTILE = 1.96
 _FREQUENCY = "frequency (cycles per unit time)"
-_DENSITY_POINTS = 2000
-_MOST_POINTS = 20_000
+_MOST_FIT_POINTS = 20_000
 _POINTS_PER_STEP = 6
 _FORECAST_SHARE = 0.2
 _FORECASTS_SHOWN = 5
-_WIDE_RANGE = 30
+_LOG_SCALE_RATIO = 30
 
 
 def fitted_modes(
@@ -66,11 +66,11 @@ def _with_bars(modes: FittedModes, real: bool, ax: Axes, view: str) -> None:
         ax.axhline(0, **GUIDE)
     else:
         ax.vlines(frequencies, 0, sizes, color=color, linewidth=0.8, alpha=0.35)
-    bars = _ERRORS * errors, _ERRORS * shown.frequency_errors
+    bars = _NORMAL_QUANTILE * errors, _NORMAL_QUANTILE * shown.frequency_errors
     ax.errorbar(frequencies, sizes, *bars, fmt="o", color=color, markersize=3.5, capsize=2)
     ax.update_datalim([(0, 0)], updatey=False)
     ax.set(xlabel=_FREQUENCY, ylabel=f"{name},\nwith 95% interval")
-    if view == "amplitudes" and len(shown) and sizes.max() > _WIDE_RANGE * sizes.min() > 0:
+    if view == "amplitudes" and len(shown) and sizes.max() > _LOG_SCALE_RATIO * sizes.min() > 0:
         ax.set(yscale="log", ylim=(sizes.min() / 3, 2 * sizes.max()))
     if not len(shown):
         ax.text(0.5, 0.5, "no modes", transform=ax.transAxes, ha="center", va="center")
@@ -98,7 +98,7 @@ def _density(modes: FittedModes, solution: Solution, ax: Axes) -> None:
     chosen = np.isin(
         turns / (2 * math.pi * dt), np.abs(modes.frequencies) if real else modes.frequencies
     )
-    angles = np.linspace(0 if real else -math.pi, math.pi, _DENSITY_POINTS)
+    angles = np.linspace(0 if real else -math.pi, math.pi, CURVE_POINTS)
     per_frequency = (1 + real) * 2 * math.pi * dt
     curve = per_frequency * solution.background.density(angles)
     ax.plot(angles / (2 * math.pi * dt), curve, color=next_color(ax), label="background")
@@ -125,7 +125,9 @@ def _fit(
     if as_count(point, "point", 0) not in points.kept:
         raise KoopalgValueError(f"The flattened state has no point {point} with values.")
     first = max(0.0, span - _FORECASTS_SHOWN * max(count, 50)) if count else 0.0
-    fine = np.linspace(first, span, int(min(_POINTS_PER_STEP * (span - first), _MOST_POINTS)) + 2)
+    fine = np.linspace(
+        first, span, int(min(_POINTS_PER_STEP * (span - first), _MOST_FIT_POINTS)) + 2
+    )
     name = "value" if solution.terms.real else "real part"
 
     def at_point(states: Array) -> Array:
@@ -149,7 +151,7 @@ def _fit(
         ax.plot(
             ahead, values, "-" if count > 1 else "o", color=color, linewidth=1, label="forecast"
         )
-        band = values - _ERRORS * errors, values + _ERRORS * errors
+        band = values - _NORMAL_QUANTILE * errors, values + _NORMAL_QUANTILE * errors
         ax.fill_between(ahead, *band, color=color, alpha=0.2, linewidth=0, label="95% band")
     ax.set(xlabel="time", ylabel=name + f" at point {point}" * (math.prod(points.shape) > 1))
     spacing = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.2, "handletextpad": 0.4}

@@ -50,7 +50,7 @@ def _on_box(integrand: Expr, box: Box, weight: Weight) -> Expr:
     for term in sympy.Add.make_args(_expanded(integrand)):
         for v, low, high in box:
             term, factor = term.as_independent(v, as_Add=False)
-            term = term * _along(factor, v, low, high, weight)
+            term = term * _integrate_factor(factor, v, low, high, weight)
             if term.has(sympy.Integral):
                 return term
         total += term
@@ -69,7 +69,7 @@ def _is_linear(phase: Expr) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def _along(factor: Expr, v: Expr, low: Expr, high: Expr, weight: Weight) -> Expr:
+def _integrate_factor(factor: Expr, v: Expr, low: Expr, high: Expr, weight: Weight) -> Expr:
     degree, rate = 0, sympy.S.Zero
     for base, power in (part.as_base_exp() for part in sympy.Mul.make_args(factor)):
         if base == v and power.is_Integer and power > 0:

@@ -35,8 +35,7 @@ class CatMap(Value, FullCircleSpectrum):
 
     def step(self, states: ArrayLike) -> Array:
         """The image of each state."""
-        images: Array = (as_real_states(self, states, 2) @ _MATRIX % 1).reshape(np.shape(states))
-        return images
+        return np.asarray((as_real_states(self, states, 2) @ _MATRIX % 1).reshape(np.shape(states)))
 
     def snapshots(self, count: int = 128, steps: int = 32) -> SnapshotData:
         """Exact orbits from a grid of count × count states, with total weight 1.

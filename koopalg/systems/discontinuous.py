@@ -21,5 +21,4 @@ def discontinuous_measure() -> DensityMeasure:
 
 def _density(theta: Array) -> Array:
     step = 1 + np.sign(theta + 1) - np.sign(theta - 1)
-    values: Array = 3 * np.exp(np.cos(theta)) + 5 * step * np.exp(np.sin(theta) ** 2)
-    return values
+    return np.asarray(3 * np.exp(np.cos(theta)) + 5 * step * np.exp(np.sin(theta) ** 2))

@@ -15,8 +15,8 @@ from koopalg.errors import KoopalgValueError
 from koopalg.systems.noisy import Noisy
 
 _LONGEST_MOVE = 0.01
-_GRID = 801
-_RAREST = 25
+_GRID_POINTS = 801
+_EDGE_ENERGY = 25
 """The grid ends where the density has fallen by this power of e."""
 
 
@@ -60,8 +60,10 @@ class DoubleWell(Noisy):
 
     def eigenvalues(self, count: int = 5) -> Array:
         """The largest eigenvalues of one step, from its transition density on a fine grid."""
-        if as_count(count, "count") > _GRID // 20:
-            raise KoopalgValueError(f"The grid resolves {_GRID // 20} eigenvalues, not {count}.")
+        if as_count(count, "count") > _GRID_POINTS // 20:
+            raise KoopalgValueError(
+                f"The grid resolves {_GRID_POINTS // 20} eigenvalues, not {count}."
+            )
         x, spacing = self._grid[:, None], self._grid[1] - self._grid[0]
         forward = self._log_flux(x, x.T)
         flux = np.minimum(forward, forward.T)
@@ -84,7 +86,9 @@ class DoubleWell(Noisy):
 
     @lazy
     def _grid(self) -> Array:
-        return np.linspace(-1, 1, _GRID) * math.sqrt(1 + math.sqrt(_RAREST * self.temperature))
+        return np.linspace(-1, 1, _GRID_POINTS) * math.sqrt(
+            1 + math.sqrt(_EDGE_ENERGY * self.temperature)
+        )
 
     def _energy(self, x: Array) -> Array:
         return _potential(x) / self.temperature

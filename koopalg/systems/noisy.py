@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Seed, as_count, as_generator
-from koopalg._support.arrays import finite_copy, require_real
+from koopalg._support.arrays import real_copy
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
@@ -17,8 +17,7 @@ class Noisy(Value, abc.ABC):
 
     def step(self, states: ArrayLike, *, rng: Seed = 0) -> Array:
         """One draw of the state that follows each. Pass a generator for new noise each time."""
-        given = finite_copy(states, "states")
-        require_real(given, "states")
+        given = real_copy(states, "states")
         return self._step(given, as_generator(rng))
 
     def successors(

@@ -10,8 +10,8 @@ from koopalg._support.values import Array
 from koopalg.dictionaries import Fourier
 from koopalg.systems.noisy import Noisy
 
-_TURN = 1 / 5
-_REACH = 1 / (10 * math.pi)
+_ROTATION = 1 / 5
+_NOISE_HALF_WIDTH = 1 / (10 * math.pi)
 _FEWEST_MODES = 40
 
 
@@ -40,10 +40,12 @@ class NoisyCircleMap(Noisy):
         j = k[:, None]
 
         def deterministic(mode: Array, against: Array | int) -> Array:
-            return np.asarray(np.exp(2j * math.pi * _TURN * mode) * jv(against - mode, mode / 2))
+            return np.asarray(
+                np.exp(2j * math.pi * _ROTATION * mode) * jv(against - mode, mode / 2)
+            )
 
         def damping(mode: Array) -> Array:
-            return np.sinc(2 * _REACH * mode)
+            return np.sinc(2 * _NOISE_HALF_WIDTH * mode)
 
         products = deterministic(k - j, 0)
         A = deterministic(k, j) * damping(k)
@@ -60,7 +62,7 @@ class NoisyCircleMap(Noisy):
         return np.arange(count) / count
 
     def _step(self, states: Array, rng: np.random.Generator) -> Array:
-        noise = rng.uniform(-_REACH, _REACH, states.shape)
+        noise = rng.uniform(-_NOISE_HALF_WIDTH, _NOISE_HALF_WIDTH, states.shape)
         return np.asarray(
-            (states + _TURN + np.sin(2 * math.pi * states) / (4 * math.pi) + noise) % 1
+            (states + _ROTATION + np.sin(2 * math.pi * states) / (4 * math.pi) + noise) % 1
         )

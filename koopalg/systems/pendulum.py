@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count
-from koopalg._support.arrays import finite_copy, require_real
+from koopalg._support.arrays import real_copy
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries import Delays
 from koopalg.errors import KoopalgValueError
@@ -16,7 +16,7 @@ from koopalg.measures.angles import wrap
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import Flow
 
-_FASTEST = 5.0
+_LARGEST_VELOCITY = 5.0
 
 
 @attrs.frozen(slots=False)
@@ -43,8 +43,10 @@ class Pendulum(Flow, FullCircleSpectrum):
         over `steps`.
         """
         side = as_count(count, "count")
-        edge = _FASTEST * (1 - 1 / side)
-        speeds = Quadrature(np.linspace(-edge, edge, side), np.full(side, 2 * _FASTEST / side))
+        edge = _LARGEST_VELOCITY * (1 - 1 / side)
+        speeds = Quadrature(
+            np.linspace(-edge, edge, side), np.full(side, 2 * _LARGEST_VELOCITY / side)
+        )
         grid = Quadrature.periodic(side) * speeds
         orbits = self.trajectories(grid.nodes, steps, dt)
         orbits[..., 0] = wrap(orbits[..., 0])
@@ -69,8 +71,7 @@ class Pendulum(Flow, FullCircleSpectrum):
         """2π over the exact period of the orbit with each energy. It is 0 on the separatrix."""
         from scipy.special import ellipk
 
-        energies = finite_copy(energy, "energy")
-        require_real(energies, "energy")
+        energies = real_copy(energy, "energy")
         if np.any(energies < -1):
             raise KoopalgValueError(
                 f"The least energy is -1, at rest, and {energies.min():g} is less."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_real
-from koopalg._support.arrays import finite_copy, require_real
+from koopalg._support.arrays import finite_copy, real_copy
 from koopalg._support.values import Array, Value
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries import Fourier
@@ -38,8 +38,7 @@ class Rotation(Value):
 
     def step(self, states: ArrayLike) -> Array:
         """The image of each state."""
-        angles = finite_copy(states, "states")
-        require_real(angles, "states")
+        angles = real_copy(states, "states")
         return (angles + self.angle + math.pi) % (2 * math.pi) - math.pi
 
     def snapshots(self, count: int = 256, steps: int = 1) -> SnapshotData:
@@ -56,8 +55,7 @@ class Rotation(Value):
     def eigenvalues(self, order: int = 5) -> Array:
         """The exact eigenvalues exp(ik·angle), for k from −order to order."""
         order = as_count(order, "order", 0)
-        eigenvalues: Array = np.exp(1j * self.angle * np.arange(-order, order + 1))
-        return eigenvalues
+        return np.asarray(np.exp(1j * self.angle * np.arange(-order, order + 1)))
 
     def spectral_measure(self, coefficients: ArrayLike) -> AtomicMeasure:
         """The exact measure of Σ a_k exp(ikx), given a_k for k from −order to order."""

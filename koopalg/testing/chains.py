@@ -8,13 +8,14 @@ import numpy as np
 from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
-from koopalg._support.arrays import as_vector, finite_copy, require_real
+from koopalg._support.arrays import as_vector, real_copy
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
 from koopalg.data.weights import as_weights
 from koopalg.errors import KoopalgValueError
+from koopalg.testing.measure_strategies import GENERATORS, weight_lists
 
-_ROUNDOFF = 1e-12
+_ROW_SUM_TOLERANCE = 1e-12
 
 
 @attrs.frozen(slots=False, eq=False, init=False)
@@ -42,11 +43,10 @@ class FiniteChain(Value):
     weights: Array
 
     def __init__(self, koopman: ArrayLike, weights: ArrayLike | None = None) -> None:
-        P = finite_copy(koopman, "koopman")
-        require_real(P, "koopman")
+        P = real_copy(koopman, "koopman")
         if P.ndim != 2 or len(P) != P.shape[1] or not P.size:
             raise KoopalgValueError(f"koopman must be a square matrix, but has shape {P.shape}.")
-        if P.min() < 0 or np.abs(P.sum(axis=1) - 1).max() > _ROUNDOFF:
+        if P.min() < 0 or np.abs(P.sum(axis=1) - 1).max() > _ROW_SUM_TOLERANCE:
             raise KoopalgValueError("Each row of koopman must hold probabilities that add up to 1.")
         shares = np.full(len(P), 1 / len(P)) if weights is None else weights
         self.__attrs_init__(P, as_weights(shares, len(P), "state"))
@@ -54,14 +54,14 @@ class FiniteChain(Value):
     def successors(self) -> tuple[Array, Array, Array]:
         """Every state with every two successors, and their weights, for `from_successors`."""
         P = self.koopman
-        paths, weights = _listed(np.einsum("i,ij,ik->ijk", self.weights, P, P))
+        paths, weights = _possible_paths(np.einsum("i,ij,ik->ijk", self.weights, P, P))
         return paths[:, 0], paths[:, 1:], weights
 
     def snapshots(self) -> SnapshotData:
         """Every path of two steps with its weight, for `StochasticOperator.reversible`."""
         P = self.koopman
         return SnapshotData.from_trajectories(
-            *_listed(np.einsum("i,ij,jk->ijk", self.weights, P, P))
+            *_possible_paths(np.einsum("i,ij,jk->ijk", self.weights, P, P))
         )
 
     def norm(self, g: ArrayLike) -> float:
@@ -89,27 +89,26 @@ class FiniteChain(Value):
 @st.composite
 def markov_chains(draw: st.DrawFn, min_states: int = 3, max_states: int = 6) -> FiniteChain:
     """Any chain, with some steps forbidden, and uneven weights that are seldom its equilibrium."""
-    count = draw(st.integers(min_states, max_states))
-    rates = draw(_tables(count))
-    rates[np.arange(count), draw(st.permutations(range(count)))] += 1
-    weights = draw(st.lists(st.integers(1, 9), min_size=count, max_size=count))
+    rates = _rate_table(draw, min_states, max_states)
+    weights = draw(weight_lists(len(rates)))
     return FiniteChain(rates / rates.sum(axis=1, keepdims=True), weights)
 
 
 @st.composite
 def reversible_chains(draw: st.DrawFn, min_states: int = 3, max_states: int = 6) -> FiniteChain:
     """Chains in detailed balance with their uneven weights. Their operators are self-adjoint."""
-    count = draw(st.integers(min_states, max_states))
-    flows = draw(_tables(count))
-    flows[np.arange(count), draw(st.permutations(range(count)))] += 1
+    flows = _rate_table(draw, min_states, max_states)
     flows = flows + flows.T
     return FiniteChain(flows / flows.sum(axis=1, keepdims=True), flows.sum(axis=1) / flows.sum())
 
 
-def _tables(count: int) -> st.SearchStrategy[Array]:
-    generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
-    return generators.map(lambda rng: rng.integers(-3, 10, (count, count)).clip(min=0))
+def _rate_table(draw: st.DrawFn, min_states: int, max_states: int) -> Array:
+    """A square table of whole numbers, in which some entries are zero but no row is."""
+    count = draw(st.integers(min_states, max_states))
+    rates = draw(GENERATORS).integers(-3, 10, (count, count)).clip(min=0)
+    rates[np.arange(count), draw(st.permutations(range(count)))] += 1
+    return rates
 
 
-def _listed(weights: Array) -> tuple[Array, Array]:
+def _possible_paths(weights: Array) -> tuple[Array, Array]:
     return np.argwhere(weights), weights[weights > 0]

@@ -57,8 +57,7 @@ class FiniteSystem(Value):
     @property
     def koopman(self) -> Array:
         """The exact Koopman operator, as the matrix that takes the values of g to those of g∘F."""
-        matrix: Array = np.eye(len(self))[self.images]
-        return matrix
+        return np.asarray(np.eye(len(self))[self.images])
 
     def step(self, states: ArrayLike) -> Array:
         """The image of each state."""
@@ -139,8 +138,7 @@ class TableDictionary(Pointwise):
         return [f"psi{j}" for j in range(self.values.shape[1])]
 
     def _values(self, states: Array) -> Array:
-        values: Array = self.values[_indices(states[:, 0], len(self.values))]
-        return values
+        return np.asarray(self.values[_indices(states[:, 0], len(self.values))])
 
 
 @attrs.frozen(slots=False, eq=False)

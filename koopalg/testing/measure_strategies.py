@@ -17,7 +17,12 @@ from koopalg.measures import (
 )
 
 _TENTHS = st.integers(-31, 31).filter(bool)
-_MASSES = st.integers(1, 9)
+GENERATORS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+
+
+def weight_lists(count: int) -> st.SearchStrategy[list[int]]:
+    """Lists of `count` weights from 1 to 9: uneven, well conditioned and easy to read."""
+    return st.lists(st.integers(1, 9), min_size=count, max_size=count)
 
 
 def angles() -> st.SearchStrategy[float]:
@@ -29,7 +34,7 @@ def angles() -> st.SearchStrategy[float]:
 def atomic_measures(draw: st.DrawFn, min_atoms: int = 1, max_atoms: int = 5) -> AtomicMeasure:
     """Positive atoms with uneven weights, at least 0.08 apart."""
     places = draw(st.lists(_TENTHS, min_size=min_atoms, max_size=max_atoms, unique=True))
-    weights = draw(st.lists(_MASSES, min_size=len(places), max_size=len(places)))
+    weights = draw(weight_lists(len(places)))
     return AtomicMeasure(np.array(places) / 10, weights)
 
 
@@ -45,8 +50,7 @@ class _PoissonKernels:
 
     def __call__(self, theta: Array) -> Array:
         distances = np.abs(np.exp(1j * np.subtract.outer(theta, self.centers)) - self.radius)
-        values: Array = (1 - self.radius**2) / distances**2 @ self.masses / (2 * math.pi)
-        return values
+        return np.asarray((1 - self.radius**2) / distances**2 @ self.masses / (2 * math.pi))
 
 
 @st.composite

@@ -159,7 +159,7 @@ def check_dictionary(d: DictionaryLike, states: int | ArrayLike | None = None) -
     """
     __tracebackhide__ = True
     dictionary = as_dictionary(d, "d")
-    verify(dictionary, _dictionary_laws(dictionary, _pool(dictionary, states)))
+    verify(dictionary, _dictionary_laws(dictionary, _trial_states(dictionary, states)))
 
 
 def _dictionary_laws(d: Dictionary, pool: Array) -> Iterator[Law]:
@@ -198,7 +198,7 @@ def _dictionary_laws(d: Dictionary, pool: Array) -> Iterator[Law]:
     yield Law("the Galerkin matrices are the weighted sums of its values", streamed, paths, slack)
 
 
-def _pool(d: Dictionary, states: Any) -> Array:
+def _trial_states(d: Dictionary, states: Any) -> Array:
     if states is not None and not isinstance(states, int | np.integer):
         return as_states(states, "states")
     failures = []

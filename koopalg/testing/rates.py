@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_threshold
-from koopalg._support.arrays import EPSILON, as_vector, finite_copy, require_real
+from koopalg._support.arrays import EPSILON, as_vector, real_copy
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 
@@ -42,8 +42,7 @@ def convergence_order(
     >>> round(convergence_order(n, n**-6 + 1e-15), 2)
     6.0
     """
-    n = finite_copy(sizes, "sizes").ravel()
-    require_real(n, "sizes")
+    n = real_copy(sizes, "sizes").ravel()
     if np.any(n <= 0) or len(np.unique(n)) < len(n):
         raise KoopalgValueError("sizes must be positive and distinct.")
     e = np.abs(as_vector(errors, len(n), "errors", "size"))[np.argsort(n)]
@@ -53,11 +52,11 @@ def convergence_order(
         raise KoopalgValueError(
             f"An order takes two errors above the round-off floor, {level:.1e}. Use smaller sizes."
         )
-    rate = _descent(x[:usable], e[:usable])
+    rate = _decay_rate(x[:usable], e[:usable])
     return math.exp(rate) if geometric else rate
 
 
-def _descent(x: Array, errors: Array) -> float:
+def _decay_rate(x: Array, errors: Array) -> float:
     return -float(np.polyfit(x, np.log(errors), 1)[0])
 
 

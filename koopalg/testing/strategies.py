@@ -32,6 +32,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.testing.chains import markov_chains, reversible_chains
 from koopalg.testing.finite import FiniteProblem, FiniteSystem, TableDictionary
 from koopalg.testing.measure_strategies import (
+    GENERATORS,
     angles,
     atomic_measures,
     density_measures,
@@ -39,6 +40,7 @@ from koopalg.testing.measure_strategies import (
     moments,
     rational_kernels,
     spectral_measures,
+    weight_lists,
 )
 
 __all__ = [
@@ -65,9 +67,6 @@ __all__ = [
 
 _Expression: TypeAlias = tuple[Operator, Array]
 
-_GENERATORS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
-_WEIGHTS = st.integers(1, 9)
-
 
 def points(radius: float = 2.0) -> st.SearchStrategy[complex]:
     """Complex numbers in a disc about 0. They include 0, and points on the real axis."""
@@ -80,18 +79,17 @@ def matrices(
     draw: st.DrawFn, rows: int, columns: int, *, condition: float = 10.0, real: bool = False
 ) -> Array:
     """Matrices of full rank, whose singular values fall from 1 to 1/`condition`."""
-    rng, rank = draw(_GENERATORS), min(as_count(rows, "rows"), as_count(columns, "columns"))
+    rng, rank = draw(GENERATORS), min(as_count(rows, "rows"), as_count(columns, "columns"))
     left, right = (np.linalg.qr(_normal(rng, (n, rank), real))[0] for n in (rows, columns))
-    matrix: Array = (left * np.geomspace(1, 1 / condition, rank)) @ right.conj().T
-    return matrix
+    return np.asarray((left * np.geomspace(1, 1 / condition, rank)) @ right.conj().T)
 
 
 @st.composite
 def quadratures(draw: st.DrawFn, max_nodes: int = 12, max_dimension: int = 3) -> Quadrature:
     """Random nodes in [−1, 1]^d, with uneven weights."""
     count, dimension = draw(st.integers(1, max_nodes)), draw(st.integers(1, max_dimension))
-    nodes = draw(_GENERATORS).uniform(-1, 1, (count, dimension))
-    return Quadrature(nodes, draw(st.lists(_WEIGHTS, min_size=count, max_size=count)))
+    nodes = draw(GENERATORS).uniform(-1, 1, (count, dimension))
+    return Quadrature(nodes, draw(weight_lists(count)))
 
 
 @st.composite
@@ -99,7 +97,7 @@ def finite_systems(draw: st.DrawFn, min_states: int = 2, max_states: int = 10) -
     """Any map on finitely many states, with uneven weights. Its operator is seldom normal."""
     count = draw(st.integers(min_states, max_states))
     images = draw(st.lists(st.integers(0, count - 1), min_size=count, max_size=count))
-    return FiniteSystem(images, draw(st.lists(_WEIGHTS, min_size=count, max_size=count)))
+    return FiniteSystem(images, draw(weight_lists(count)))
 
 
 @st.composite
@@ -109,7 +107,7 @@ def measure_preserving_systems(
     """Permutations, with weights that differ between cycles. Their operators are unitary."""
     images = draw(st.permutations(range(draw(st.integers(min_states, max_states)))))
     count, cycles = connected_components(FiniteSystem(images).koopman)
-    weights = draw(st.lists(_WEIGHTS, min_size=count, max_size=count))
+    weights = draw(weight_lists(count))
     return FiniteSystem(images, np.array(weights)[cycles])
 
 

@@ -20,7 +20,7 @@ def at_any_size(stage, stretch):
     always = dict.fromkeys(("_run_pays", "_plain_pays", "_exact_pays"), lambda *_: True)
     with (
         mock.patch.multiple(delay_factor, FEWEST_ENTRIES=0, held_samples=lambda _: stage, **always),
-        mock.patch.object(delay_gram, "_LONGEST_STRETCH", stretch),
+        mock.patch.object(delay_gram, "CACHED_STRETCH", stretch),
     ):
         yield
 

@@ -54,7 +54,7 @@ def test_the_continuation_is_the_gaussian_conditional_law(reflections, rng):
 def test_burg_recovers_a_process_from_short_runs_without_bridging_them(reflections, rng):
     shocks = rng.standard_normal((4000, 110)).astype(reflections.dtype)
     runs = lfilter([1], ar.error_filters(reflections)[-1], shocks)[:, 100:]
-    found = ar.burg(runs.ravel(), np.arange(0, runs.size, 10), 6, price=15, floor=0)
+    found = ar.burg(runs.ravel(), np.arange(0, runs.size, 10), 6, critical_deviance=15, floor=0)
     assert_close(found, reflections, 0.03)
 
 

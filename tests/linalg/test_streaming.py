@@ -41,7 +41,7 @@ def test_factors_merge_in_any_order(case, random):
         factors[-1].add(block)
     while len(factors) > 1:
         random.shuffle(factors)
-        factors[0].merge(factors.pop())
+        factors[0].add(factors.pop().triangle())
     assert_is_factor_of(factors[0].triangle(), matrix)
 
 

@@ -126,5 +126,4 @@ def caratheodory_function(alphas: Array, points: Array) -> Array:
 
 
 def _complements(alphas: Array) -> Array:
-    rhos: Array = np.sqrt((1 - np.abs(alphas)).clip(min=0) * (1 + np.abs(alphas)))
-    return rhos
+    return np.asarray(np.sqrt((1 - np.abs(alphas)).clip(min=0) * (1 + np.abs(alphas))))

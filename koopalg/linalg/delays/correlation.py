@@ -5,13 +5,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from koopalg._support.values import Array
 
-_SHORTEST_STRETCH = 2**15
+CACHED_STRETCH = 2**15
 _SHORTEST_SEGMENT = 63
 
 
 def stretch_length(order: int) -> int:
     """How many samples to take at a time: enough to dwarf the overlap, and few for the cache."""
-    return max(_SHORTEST_STRETCH, 8 * order)
+    return max(CACHED_STRETCH, 8 * order)
 
 
 def lagged_products(series: Array, weights: Array, starts: int, order: int) -> Array:
@@ -19,21 +19,16 @@ def lagged_products(series: Array, weights: Array, starts: int, order: int) -> A
 
     Each row of `series` is one x_m. It is taken to be zero beyond its end.
     """
-    import scipy.fft
+    from scipy import fft
 
     heads = series[:, :starts] * weights[:, None]
     if starts == 1 and series.shape[1] > order:
-        products: Array = heads[:, 0].conj() @ series[:, : order + 1]
-        return products
+        return np.asarray(heads[:, 0].conj() @ series[:, : order + 1])
     real = not np.iscomplexobj(series)
-    size = scipy.fft.next_fast_len(starts + order, real)
-    if real:
-        spectrum = (scipy.fft.rfft(series, size) * scipy.fft.rfft(heads, size).conj()).sum(axis=0)
-        products = scipy.fft.irfft(spectrum, size)
-    else:
-        spectrum = (scipy.fft.fft(series, size) * scipy.fft.fft(heads, size).conj()).sum(axis=0)
-        products = scipy.fft.ifft(spectrum)
-    return products[: order + 1]
+    size = fft.next_fast_len(starts + order, real)
+    forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+    spectrum = (forward(series, size) * forward(heads, size).conj()).sum(axis=0)
+    return np.asarray(backward(spectrum, size)[: order + 1])
 
 
 def cross_correlations(left: Array, right: Array, lags: int) -> Array:

@@ -12,11 +12,14 @@ import numpy as np
 
 from koopalg._support.values import Array, Value, lazy
 from koopalg.linalg.blocks import piece_rows, slices
-from koopalg.linalg.delays.correlation import cross_correlation_cost, cross_correlations
+from koopalg.linalg.delays.correlation import (
+    CACHED_STRETCH,
+    cross_correlation_cost,
+    cross_correlations,
+)
 from koopalg.linalg.delays.delay_block import DelayBlock
 from koopalg.linalg.factor.double_double import DoubleDouble, sliced_product
 
-_LONGEST_STRETCH = 2**15
 # An FFT's products err by up to about 70 round-offs of the norms' product, which 22 bits allow.
 _BITS = 22
 
@@ -143,7 +146,7 @@ class Tape:
         deepest = self.columns.deepest
         edges = np.column_stack([self.widths, np.full_like(self.widths, deepest - 1)])
         opens_window = np.repeat(np.tile([True, False], len(edges)), edges.ravel())
-        stretch = max(min(_LONGEST_STRETCH, piece_rows(8 * count)), 4 * deepest)
+        stretch = max(min(CACHED_STRETCH, piece_rows(8 * count)), 4 * deepest)
         rows = DoubleDouble.of(np.zeros((count, len(self.columns.lags)), self.samples.dtype))
         for depth in np.unique(depths).tolist():
             chosen = np.flatnonzero(depths == depth)

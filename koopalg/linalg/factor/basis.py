@@ -72,8 +72,7 @@ class OrthonormalBasis(Value):
         """Turn columns that belong to the dictionary into columns that belong to the basis."""
         if self.rotation is None:
             return scipy.linalg.solve_triangular(self.to_coordinates, rows.T, trans="T").T
-        restricted: Array = rows @ self.to_coefficients
-        return restricted
+        return np.asarray(rows @ self.to_coefficients)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -145,8 +144,7 @@ def scaled_singular_values(x: Array) -> Array:
     """The singular values that decide the rank, relative to the largest."""
     norms = column_norms(x)
     values = scipy.linalg.svdvals(x[: x.shape[1]] / np.where(norms > 0, norms, 1.0))
-    relative: Array = values / (values[0] or 1.0)
-    return relative
+    return np.asarray(values / (values[0] or 1.0))
 
 
 def _invert_triangle(triangle: Array) -> tuple[Array | None, float]:

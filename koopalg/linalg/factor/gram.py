@@ -6,12 +6,16 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from koopalg._support.values import Array
+from koopalg.linalg.products import SAFE_MAGNITUDE
 
 SAFE_CONDITION = 1e7
-"""The largest condition number at which a Gram matrix's factor stands for that of its rows."""
+"""The largest condition number at which a Gram matrix's factor stands for that of its rows.
+
+The factor errs by about this times the round-off, so it keeps about nine figures.
+"""
 
 FEWEST_ENTRIES = 2**19
-"""A smaller matrix takes its QR decomposition, however well it is conditioned."""
+"""A smaller matrix takes its QR decomposition, however well it is conditioned: it is cheap."""
 
 _POWER_STEPS = 4
 
@@ -38,7 +42,7 @@ def safe_cholesky(gram: Array, condition: float) -> Array | None:
     Every ‖Rx‖ is then right to about that condition number times the round-off.
     """
     squares = gram.diagonal().real
-    if not (squares.min() > 1e-280 and squares.max() < 1e280):
+    if not (squares.min() > 1 / SAFE_MAGNITUDE and squares.max() < SAFE_MAGNITUDE):
         return None
     norms = np.sqrt(squares)
     upper = np.triu(gram / norms / norms[:, None])

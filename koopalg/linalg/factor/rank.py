@@ -27,10 +27,10 @@ def predictive_rank(x: Array, targets: Array, snapshots: int, tolerance: float) 
     left, ranks = np.cumsum(squares[::-1])[::-1][: most + 1], np.arange(most + 1)
     errors = np.log(left + EPSILON**2) - 2 * np.log((1 - ranks / snapshots).clip(min=EPSILON))
     deviations = max(_FEWEST_DEVIATIONS, 1.5 * math.log(len(inside)))
-    luck = ranks * deviations * math.sqrt(2) / snapshots
-    cautious = int(np.argmin(errors + luck))
+    chance_gain = ranks * deviations * math.sqrt(2) / snapshots
+    cautious = int(np.argmin(errors + chance_gain))
     # Many independent targets average the luck out.
-    return int(np.argmin(errors + luck / math.sqrt(_independent_columns(rows[cautious:]))))
+    return int(np.argmin(errors + chance_gain / math.sqrt(_independent_columns(rows[cautious:]))))
 
 
 def _independent_columns(rows: Array) -> float:

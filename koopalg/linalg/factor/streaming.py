@@ -42,18 +42,13 @@ class StreamingFactor:
             self._used += len(fitting)
             rows = rows[len(fitting) :]
 
-    def merge(self, other: "StreamingFactor") -> None:
-        """Take in all the rows that another factor has seen."""
-        self.add(other.triangle())
-
     def triangle(self) -> Array:
         """R, with a non-negative diagonal. With fewer rows than columns it is a trapezoid."""
         self._reduce()
         triangle = self._stack[: self._used]
         # Householder reflections leave a real diagonal, even for complex rows.
         signs = np.where(triangle.diagonal().real < 0, -1.0, 1.0)
-        result: Array = triangle * signs[:, None]
-        return result
+        return np.asarray(triangle * signs[:, None])
 
     def _make_room(self) -> None:
         full_size = _stack_rows(self._stack.shape[1], None)

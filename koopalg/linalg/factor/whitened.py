@@ -22,7 +22,7 @@ from koopalg.linalg.factor.streaming import StreamingFactor
 from koopalg.linalg.products import column_norms
 
 _FEWEST_FUNCTIONS = 50
-_LARGEST_CONDITION = 1e7
+_TRIANGLE_CONDITION = 1e7
 _WHITENED_CONDITION = 1e4
 _JOINT_CONDITION = 1e10
 
@@ -60,11 +60,11 @@ def factor_of_paths(paths: Callable[[], Iterator[Array]], count: int, size: int)
 
 def _inverse(R: Array) -> Array | None:
     norms = column_norms(R)
-    if not np.all(np.abs(R.diagonal()) * _LARGEST_CONDITION > norms):
+    if not np.all(np.abs(R.diagonal()) * _TRIANGLE_CONDITION > norms):
         return None
     inverse = np.asfortranarray(scipy.linalg.solve_triangular(R, np.eye(len(R))))
     return (
-        inverse if column_norms((inverse * norms[:, None]).ravel()) < _LARGEST_CONDITION else None
+        inverse if column_norms((inverse * norms[:, None]).ravel()) < _TRIANGLE_CONDITION else None
     )
 
 

@@ -25,9 +25,9 @@ SMALL_RESIDUAL = 0.03
 """Below this, squaring and an absolute tolerance leave too few digits."""
 
 _MISS_PROBABILITY = 1e-6
-_ROUNDOFFS = 8
+_ROUNDOFF_MARGIN = 8
 _BATCH_ENTRIES = 2**16
-_FEWEST_POINTS = 64
+SMALLEST_BATCH = 64
 _FIRST_CHECK = 16
 _MOST_STEPS = 500
 
@@ -45,13 +45,13 @@ def lanczos_residuals(
     pending = np.ones(len(points), bool)
     for real, cplx in ((np.float32, np.complex64), (np.float64, np.complex128)):
         with np.errstate(over="ignore"):
-            margins = _ROUNDOFFS * float(np.finfo(real).eps) * reach**2
+            margins = _ROUNDOFF_MARGIN * float(np.finfo(real).eps) * reach**2
         chosen = np.flatnonzero(pending & (margins < SMALL_RESIDUAL * tolerance))
         pending[chosen] = False
         # Points of one modulus tend to finish together, which keeps the batches full.
         chosen = chosen[np.argsort(np.abs(points[chosen]))]
         both = np.vstack([C, C.conj().T]).astype(cplx if np.iscomplexobj(C) else real)
-        for piece in slices(len(chosen), max(_FEWEST_POINTS, _BATCH_ENTRIES // size)):
+        for piece in slices(len(chosen), max(SMALLEST_BATCH, _BATCH_ENTRIES // size)):
             batch = chosen[piece]
             z, diagonal = points[batch].astype(cplx), squares.astype(real)
             vectors, floors = _batch(both, diagonal, z, margins[batch], 0.9 * tolerance)
@@ -134,8 +134,7 @@ def _add_multiple(target: Array, vectors: Array, factors: Array, scratch: Array)
 def _real_products(left: Array, right: Array) -> Array:
     real = left.real.dtype
     parts = np.einsum("ij,ij->j", left.view(real), right.view(real))
-    products: Array = parts[::2] + parts[1::2]
-    return products
+    return np.asarray(parts[::2] + parts[1::2])
 
 
 def _lowest_eigenvalues(alphas: Array, betas: Array, margins: Array) -> Array:

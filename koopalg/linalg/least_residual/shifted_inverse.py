@@ -10,8 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from koopalg._support.arrays import HALF_THE_DIGITS
 from koopalg._support.values import Array
 from koopalg.linalg.blocks import piece_rows, slices
+from koopalg.linalg.least_residual.batched_lanczos import SMALLEST_BATCH
 from koopalg.linalg.products import column_norms
 
 HIGHEST_RANK = 8
@@ -20,9 +22,11 @@ HIGHEST_RANK = 8
 INVERSE_TOLERANCE = 1e-6
 """The relative residual of a Ritz pair at which Lanczos on an inverse has converged."""
 
+LARGEST_NORM = 1e150
+"""Lanczos on an inverse is given up at this norm, whose square is close to overflow."""
+
 _MOST_STEPS = 20
 _LARGEST_COUPLING = 1e3
-_AGREEMENT = 1e-8
 _LEAF_ROWS = 16
 
 
@@ -33,7 +37,7 @@ def inverse_residuals(
     values = np.full(len(points), np.nan)
     # Reversing the order of the rows and the columns makes the adjoint upper triangular too.
     upper, flipped = np.ascontiguousarray(T), np.ascontiguousarray(T.conj().T[::-1, ::-1])
-    for piece in slices(len(points), max(64, piece_rows(4 * len(T)))):
+    for piece in slices(len(points), max(SMALLEST_BATCH, piece_rows(4 * len(T)))):
         with np.errstate(all="ignore"):
             values[piece] = _batch(upper, flipped, E, points[piece], tolerance)
         advance(int(np.isfinite(values[piece]).sum()))
@@ -66,7 +70,7 @@ def _batch(T: Array, flipped: Array, E: Array, points: Array, tolerance: float) 
         if k > 1:
             new -= tridiagonals[:, k - 1, k - 2] * basis[-2]
         beta = column_norms(new)
-        sound = (beta > 0) & (beta + np.abs(alpha) < 1e150)
+        sound = (beta > 0) & (beta + np.abs(alpha) < LARGEST_NORM)
         tridiagonals[sound, k - 1, k - 1], tridiagonals[sound, k, k - 1] = alpha[sound], beta[sound]
         basis.append(new * (1 / beta))
         ritz, vectors = np.linalg.eigh(tridiagonals[:, :k, :k])
@@ -79,7 +83,7 @@ def _batch(T: Array, flipped: Array, E: Array, points: Array, tolerance: float) 
             best = np.einsum("kij,kj->ij", [v[:, done] for v in basis], factors)
             found = column_norms(np.vstack([T @ best - best * z[done], E @ best]))
             found /= column_norms(best)
-            agrees = np.abs(found * np.sqrt(largest[done]) - 1) < _AGREEMENT
+            agrees = np.abs(found * np.sqrt(largest[done]) - 1) < HALF_THE_DIGITS
             values[active[done]] = np.where(agrees, found, np.nan)
         if not (going := sound & ~done).all():
             active, tridiagonals, damped = active[going], tridiagonals[going], damped[:, :, going]

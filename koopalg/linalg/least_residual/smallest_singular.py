@@ -19,6 +19,7 @@ from koopalg.linalg.least_residual.nearly_unitary import nearly_unitary_residual
 from koopalg.linalg.least_residual.shifted_inverse import (
     HIGHEST_RANK,
     INVERSE_TOLERANCE,
+    LARGEST_NORM,
     inverse_residuals,
 )
 from koopalg.linalg.spectral.compression import Compression
@@ -72,12 +73,12 @@ class LeastResiduals(Value):
             (self._large_together, _BATCHED_POINTS),
             (self._small_together, _BATCHED_POINTS),
         ]
-        if len(points) >= _BATCHED_POINTS and self._look_small(points):
+        if len(points) >= _BATCHED_POINTS and self._probes_are_small(points):
             batched.reverse()
         # Once there is a Schur form, even one point is cheaper in it than by the SVD.
         return [*batched, (self._one_by_one, 1 if "_schur" in vars(self) else _FEW_POINTS + 1)]
 
-    def _look_small(self, points: Array) -> bool:
+    def _probes_are_small(self, points: Array) -> bool:
         """Whether the values are small at a few of the points. It only chooses the method."""
         C = self.compression.inside
         potrf: Any = scipy.linalg.get_lapack_funcs("potrf", (points,))
@@ -153,7 +154,7 @@ def _smallest_of_triangle(R: Array, tolerance: float) -> float:
             vector = gemv(-1, basis[:, :k], overlaps, 1, vector)
             alphas[k - 1] += overlaps[-1].real
         betas[k] = nrm2(vector)
-        if not 0 < betas[k] + alphas[k - 1] < 1e150:
+        if not 0 < betas[k] + alphas[k - 1] < LARGEST_NORM:
             break
         ritz, vectors = scipy.linalg.eigh_tridiagonal(alphas[:k], betas[1:k], check_finite=False)
         error = betas[k] * abs(vectors[-1, -1]) / ritz[-1]

@@ -7,7 +7,7 @@ from koopalg._support.values import Array
 
 _GRAM_CONDITION = 1e9
 _RANK_TOLERANCE = 1e-13
-_FLATTEST = 1e-15
+_SMALLEST_CURVATURE = 1e-15
 
 
 @attrs.frozen(eq=False)
@@ -78,7 +78,7 @@ def damped_inverse(hessian: Array, damping: float = 0.0) -> Array:
     norms = np.sqrt(np.maximum(hessian.diagonal(), 1e-200))
     values, vectors = np.linalg.eigh(hessian / norms / norms[:, None])
     vectors = vectors / norms[:, None]
-    return np.asarray(vectors / (np.maximum(values, _FLATTEST) + damping) @ vectors.T)
+    return np.asarray(vectors / (np.maximum(values, _SMALLEST_CURVATURE) + damping) @ vectors.T)
 
 
 def _is_well_conditioned(scaled_gram: Array) -> bool:

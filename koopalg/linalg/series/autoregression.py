@@ -9,12 +9,12 @@ from koopalg._support.values import Array
 
 _PATIENCE = 14
 _LARGEST_REFLECTION = 1 - 1e-12
-_BLOCK = 32
+_BAND_ROWS = 32
 _NUGGET = 1e-12
 
 
-def burg(series: Array, starts: Array, most: int, price: float, floor: float) -> Array:
-    """Burg's reflection coefficients, of the order that minimises deviance + price × order.
+def burg(series: Array, starts: Array, most: int, critical_deviance: float, floor: float) -> Array:
+    """Burg's reflection coefficients, of the order that minimises deviance + critical_deviance × order.
 
     No lag reaches back across one of the `starts`. White noise of variance `floor` is taken to lie
     on the series, or a few lags would predict any smooth one.
@@ -38,7 +38,7 @@ def burg(series: Array, starts: Array, most: int, price: float, floor: float) ->
         forward, backward = forward + k * backward, backward + np.conj(k) * forward
         reflections.append(k)
         taps = taps + k * mirrored
-        score += pairs * math.log1p(-(abs(k) ** 2)) + price
+        score += pairs * math.log1p(-(abs(k) ** 2)) + critical_deviance
         if score < best:
             best, order = score, m
     return np.array(reflections[:order], series.dtype)
@@ -100,14 +100,17 @@ def innovations(startup: Array, columns: Array, starts: Array) -> Array:
     if not order:
         return columns
     # As a product with one banded block, the filter runs at the speed of matrix multiplication.
-    band, rows = np.zeros((_BLOCK, _BLOCK + order), startup.dtype), np.arange(_BLOCK)[:, None]
+    band, rows = (
+        np.zeros((_BAND_ROWS, _BAND_ROWS + order), startup.dtype),
+        np.arange(_BAND_ROWS)[:, None],
+    )
     band[rows, rows + np.arange(order + 1)] = startup[-1]
     whitened = np.empty((length, width), np.result_type(startup, columns))
-    blocks, rest = divmod(max(length - order, 0), _BLOCK)
+    blocks, rest = divmod(max(length - order, 0), _BAND_ROWS)
     if blocks:
-        windows = sliding_window_view(np.ascontiguousarray(columns), _BLOCK + order, axis=0)
-        middle = whitened[order : length - rest].reshape(blocks, _BLOCK, width)
-        np.matmul(band, windows[::_BLOCK].swapaxes(1, 2), out=middle)
+        windows = sliding_window_view(np.ascontiguousarray(columns), _BAND_ROWS + order, axis=0)
+        middle = whitened[order : length - rest].reshape(blocks, _BAND_ROWS, width)
+        np.matmul(band, windows[::_BAND_ROWS].swapaxes(1, 2), out=middle)
     if rest:
         whitened[-rest:] = band[:rest, : rest + order] @ columns[-rest - order :]
     counts = np.diff(starts, append=length).clip(max=order)

@@ -7,7 +7,7 @@ from numpy.polynomial.legendre import legvander
 
 from koopalg._support.values import Array, Value, lazy
 
-_TABLE = 64
+_TABLE_ROWS = 64
 _SMALLEST_EIGENVALUE = 1e-13
 
 
@@ -81,16 +81,16 @@ class Terms(Value):
     def waves(self, times: Array, span: float) -> Array:
         """exp(st − γ·anchor), with a column for each term."""
         shifts = self.exponents.real * self.anchors(span)
-        if times.dtype.kind != "i" or not 4 * _TABLE < span < _TABLE * len(times) / 4:
+        if times.dtype.kind != "i" or not 4 * _TABLE_ROWS < span < _TABLE_ROWS * len(times) / 4:
             return np.asarray(np.exp(times[:, None] * self.exponents - shifts))
         # Two small tables and one product cost far less than an exponential for each entry.
-        middles = np.where(self.exponents.real > 0, _TABLE - 1, 0)
-        coarse = np.arange(0, int(span) + 1, _TABLE)[:, None] + middles
-        fine = np.exp((np.arange(_TABLE)[:, None] - middles) * self.exponents)
+        middles = np.where(self.exponents.real > 0, _TABLE_ROWS - 1, 0)
+        coarse = np.arange(0, int(span) + 1, _TABLE_ROWS)[:, None] + middles
+        fine = np.exp((np.arange(_TABLE_ROWS)[:, None] - middles) * self.exponents)
         table = np.exp(np.minimum(coarse, span) * self.exponents - shifts)[:, None] * fine
-        last = np.arange(int(span) // _TABLE * _TABLE, int(span) + 1)
+        last = np.arange(int(span) // _TABLE_ROWS * _TABLE_ROWS, int(span) + 1)
         table[-1, : len(last)] = np.exp(last[:, None] * self.exponents - shifts)
-        rows = table.reshape(len(table) * _TABLE, len(self))
+        rows = table.reshape(len(table) * _TABLE_ROWS, len(self))
         return np.asarray(rows[: len(times)] if len(times) == span + 1 else rows[times])
 
     def columns(self, times: Array, span: float) -> Array:
