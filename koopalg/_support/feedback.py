@@ -12,7 +12,9 @@ from pathlib import Path
 
 from koopalg.errors import KoopalgWarning
 
+# The library's own folder. A warning points at the first frame outside it.
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+# Work that ends sooner shows no bar, which would only flicker.
 _SECONDS_BEFORE_BAR = 1.0
 _SILENT = ContextVar("silent", default=False)
 _REPEATING = ContextVar("repeating", default=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 from koopalg.errors import MemoryLimitError
 
+# Bytes that any machine has. Smaller requests skip the cost of asking the system.
 _ALWAYS_FITS = 2**26
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 

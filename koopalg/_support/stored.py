@@ -15,7 +15,7 @@ _UNPACKED = {"scale_factor": 1, "add_offset": 0, "_FillValue": np.nan, "missing_
 
 @attrs.frozen(eq=False)
 class StoredArray:
-    """Such an array, perhaps with added axes of length 1. Indexing with slices reads it."""
+    """An array that is read only when it is sliced, perhaps with added axes of length 1."""
 
     source: Any
     shape: tuple[int, ...]
@@ -57,7 +57,7 @@ class StoredArray:
 
     @property
     def nbytes(self) -> int:
-        """What it would take in memory."""
+        """The bytes that the whole array would take in memory."""
         return self.size * self.dtype.itemsize
 
     @property
@@ -73,7 +73,7 @@ class StoredArray:
         return tuple(slice(run.start, run.stop) for run in kept), tuple(map(len, runs))
 
     def copy(self) -> Array:
-        """All of it, in memory."""
+        """The whole array, read into memory."""
         return np.array(self[()])
 
     def __len__(self) -> int:

@@ -26,6 +26,7 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 StateFunction: TypeAlias = Callable[[Array], ArrayLike]
 DictionaryLike: TypeAlias = "Dictionary | StateFunction | Sequence[Dictionary | StateFunction]"
 
+# A short Python string with its pointer, rounded up, for the check on memory.
 _BYTES_PER_LABEL = 100
 
 
@@ -156,7 +157,7 @@ class Dictionary(Value, abc.ABC):
         return f"{type(self).__name__}()"
 
     def _size(self, sample: Array) -> int:
-        """N for states like these. With no states, a lower bound that calls no user's code."""
+        """The number of functions. With no states, it is a lower bound and calls no user's code."""
         return Bound(self._as_function(), sample).size
 
     def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
@@ -188,11 +189,12 @@ class BuiltIn(Dictionary):
     """One of the library's own dictionaries, which evaluate whole blocks of trajectories."""
 
     def values(self, states: Array) -> Array:
-        """The same as calling the dictionary."""
+        """The (M, N) values at (M, d) states, as calling the dictionary gives them."""
         return self(states)
 
     @abc.abstractmethod
-    def _evaluate(self, paths: Array) -> Array: ...
+    def _evaluate(self, paths: Array) -> Array:
+        """Map states of shape (members, T, d) to values of shape (members, T − span + 1, N)."""
 
 
 class Pointwise(BuiltIn):
@@ -218,7 +220,7 @@ class Bound(Value):
 
     @lazy
     def size(self) -> int:
-        """N. It refuses states that the dictionary cannot take."""
+        """The number N of functions. It refuses states that the dictionary cannot take."""
         return self.dictionary._size(self.sample)
 
     @lazy

@@ -1,4 +1,4 @@
-"""Trigonometric polynomials."""
+"""The dictionary of Fourier modes, for periodic coordinates."""
 
 import math
 from collections.abc import Sequence
@@ -73,7 +73,7 @@ class Fourier(Pointwise):
         return values
 
     def _wave_vectors(self, dimension: int) -> Array:
-        """2πk/period in rows. For real modes, one of each pair ±k, and not 0."""
+        """The vectors 2πk/period, in rows. Real modes take one of each pair ±k, and not 0."""
         side = 2 * self.order + 1
         count = side**dimension
         numbers = np.arange(count // 2 + 1 if self.real else 0, count)

@@ -1,4 +1,4 @@
-"""Polynomial dictionaries."""
+"""Dictionaries of polynomials: the monomials and the classical orthogonal families."""
 
 import abc
 import collections

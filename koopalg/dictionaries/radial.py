@@ -23,7 +23,9 @@ _PROFILES: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda s: np.exp(-s),
     "gaussian": lambda s: np.exp(-np.square(s)),
 }
+# Centres need only cover the states, so Lloyd's iteration is not run to convergence.
 _KMEANS_ITERATIONS = 30
+# A random sample of this size is clustered, which caps the cost on long records.
 _KMEANS_STATES = 50_000
 
 

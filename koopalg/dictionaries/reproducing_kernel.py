@@ -16,6 +16,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.distances import distances
 from koopalg.linalg.products import column_norms
 
+# Above this, K_ν overflows beyond where `_matern`'s Taylor series is exact to round-off.
 _LARGEST_SMOOTHNESS = 100
 
 KernelFunction: TypeAlias = Callable[[Array, Array], ArrayLike]

@@ -16,6 +16,7 @@ from koopalg.io.cells import MISSING, Kind, as_number, decimal_marks, dotted_tho
 from koopalg.io.text import Row, Text
 from koopalg.linalg.blocks import in_threads, slices
 
+# Speed: shorter runs are read cell by cell, and longer ones are split among threads.
 _FEW_LINES, _MOST_LINES = 1000, 2**17
 _COMMENT = re.compile(rb"\n\s*(#(?!N/A)|%|//)")
 
@@ -35,7 +36,7 @@ class Body:
         self.faults.clear()
 
     def read(self, lines: range) -> list[Array]:
-        """The columns."""
+        """An array for each column of the table, with an entry for each filled line."""
         with warnings.catch_warnings(action="ignore"):
             pieces = list(zip(*self._blocks(lines, self._by_pandas(lines)), strict=True))
         if len(self.kinds) == 1:
@@ -132,7 +133,7 @@ class Body:
         return np.zeros(count)
 
     def _at_table_width(self, row: Row) -> list[str]:
-        """Remarks and separators may trail a row, but a number too many or too few is a fault."""
+        """A cell for each column. Remarks may trail a row, but a wrong count is refused."""
         width, cells = len(self.kinds), row.cells
         surplus = self.valued == width and "number" in map(kind_of, cells[width:])
         if surplus or len(cells) < self.valued:

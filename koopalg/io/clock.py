@@ -12,12 +12,16 @@ _YEAR, _MONTH, _DAY = "yy(yy)?|yr|year|jahr", "mm|mo|mon|month|monat", "dd|dy|da
 _DAY_OF_YEAR = "doy|yday|jday|julian.?day|day.?of.?(the.)?year"
 _CLOCK = ("hh(mm)?|hr|hour.*|stunde|time", "mm|mn|mi|min|minute", "ss|sec|second")
 _SECOND_CLOCK = r"(.*[\W_])?(date|time(stamp)?|year|m?jd)([\W_].*)?|record|index|sample|no\.?"
+# What each calendar field may hold. An hour may be written as hhmmss, and a second may leap.
 _RANGES = {_YEAR: (0, 2400), _MONTH: (1, 12), _DAY: (1, 31), _DAY_OF_YEAR: (1, 366)}
 _RANGES |= {_CLOCK[0]: (0, 240_000), _CLOCK[1]: (0, 59), _CLOCK[2]: (0, 60), "hour": (0, 24)}
 
 
 def find_clock(table: Table, accept_year: bool) -> tuple[list[int], bool]:
-    """The columns that tell the time, and whether that is a guess. If `accept_year`, a "yr" does."""
+    """The columns that tell the time, and whether that is a guess.
+
+    With `accept_year`, a column with a name such as "yr" counts as named for the time.
+    """
     numeric, dates = table.of_kind("number"), table.of_kind("date")
     named = [j for j in numeric if any(names_time(header[j]) for header in table.headers)]
     named += [j for j in numeric if accept_year and j not in named and table.is_called(j, _YEAR)]

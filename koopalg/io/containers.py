@@ -82,7 +82,7 @@ def _contents(dtype: Any) -> str:
 
 
 def _datasets(group: Any, prefix: str, parents: tuple[Any, ...], seen: set[Any] | None) -> Listing:
-    """`seen` is None under a link, where every array has another name too."""
+    """The arrays under an HDF5 group. `seen` is None under a link, where each has two names."""
     for name in (name for name in group if name[0] != "#"):
         link = group.get(name, getlink=True)
         item: Any = None if hasattr(link, "filename") else group.get(name)
@@ -162,6 +162,7 @@ def _require_inflated_within(path: Path, file: BinaryIO, limit: int) -> None:
     while order and file.seek(position) < total:
         kind, length = struct.unpack(f"{order}2I", file.read(8))
         position, inflater, before = position + 8 + length, zlib.decompressobj(), size
+        # Type 15 is miCOMPRESSED.
         while kind == 15 and not inflater.eof and (piece := file.read(2**12)):
             inflated = inflater.decompress(piece)
             stated = struct.unpack(f"{order}2I", inflated[:8])[1] if size == before else 0

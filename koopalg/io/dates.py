@@ -63,6 +63,7 @@ def compact_fields(column: Array) -> list[Array] | None:
 def seconds_of_fields(fields: list[Array]) -> Array | None:
     """Seconds from a year, a month, and perhaps a day, an hour and so on, if they can be such."""
     year, month, day, *clock = [*fields, np.ones(1)] if len(fields) == 2 else fields
+    # Years of two digits run from 1969 to 2068, as in POSIX.
     year = year + np.where(year > 68, 1900, 2000) if np.all(year < 100) else year
     if not np.all((month >= 1) & (month <= 12) & (year % 1 + month % 1 == 0) & (abs(year) < 1e4)):
         return None

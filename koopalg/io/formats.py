@@ -92,6 +92,7 @@ def text_of(path: Path, kind: str, options: Options) -> bytes:
             # The trailer gives the size at once, but only up to 4 GB, so it is also counted.
             file.seek(-4, 2)
             stated, size = int.from_bytes(file.read(), "little"), 0
+            # Deflate expands at most 1,032 times, so a larger stated size is damage.
             require_within(path, stated if stated < 1100 * file.tell() else 0, limit)
             with gzip.open(path) as unpacked:
                 while piece := unpacked.read(2**24):

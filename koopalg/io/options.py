@@ -11,6 +11,7 @@ from koopalg._support.arguments import as_count, as_positive, is_number
 from koopalg._support.text import counted
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
+# The default limit on a file's expanded size, so that a small archive cannot fill the memory.
 MAX_BYTES = 2 * 10**9
 
 _RANGE = re.compile(r"([0-9]{1,18})(-([0-9]{1,18})?)?")

@@ -87,7 +87,7 @@ def from_table(table: Table, options: Options) -> Series:
 
 
 def from_grid(path: Path, grid: Array, headers: list[list[str]], options: Options) -> Series:
-    """The same, for the columns of an array."""
+    """The series in the columns of an array, chosen as `from_table` chooses them."""
     table = Table(path, list(grid.T), ["number"] * grid.shape[1], headers)
     return from_table(table, attrs.evolve(options, time_axis=0))
 

@@ -85,7 +85,7 @@ class Table:
         return cls(path, list(columns), list(kinds), [list(map(str, frame.columns))])
 
     def of_kind(self, kind: Kind) -> list[int]:
-        """The columns of one kind."""
+        """The indices of the columns of one kind."""
         return [j for j, found in enumerate(self.kinds) if found == kind]
 
     def is_called(self, column: int, pattern: str) -> bool:
@@ -93,7 +93,7 @@ class Table:
         return any(re.fullmatch(rf"(?i)({pattern})\s*([(\[].*)?", h[column]) for h in self.headers)
 
     def numbers(self, column: int) -> Array:
-        """A column that must hold numbers."""
+        """The values of a column, which is refused unless it holds numbers."""
         if column in self.faults or self.kinds[column] in ("date", "text"):
             cell = self.faults.get(column, f"column {column + 1}: {self.cell(column)!r}")
             cause = " is not a number. Mend it, name it with --missing, or choose other --columns"

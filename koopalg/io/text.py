@@ -76,11 +76,11 @@ class Text:
         return range(1, len(self.starts))
 
     def spread(self, count: int) -> range:
-        """Those of about so many. The stride is odd, as every other line may be blank."""
+        """The numbers of about `count` lines, at an odd stride as every other may be blank."""
         return self.numbers[:: len(self.numbers) // count | 1]
 
     def block(self, first: int, stop: int) -> bytes:
-        """A run of lines."""
+        """The bytes of the lines from `first` up to `stop`, counting from 1."""
         return self.content[self.starts[first - 1] : self.starts[stop - 1]]
 
     def plain(self, numbers: Iterable[int]) -> list[str]:
@@ -119,7 +119,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter_score(rows: Sequence[list[str]]) -> tuple[float, ...]:
-    """Larger for a delimiter that leaves numbers whole, in rows of one width."""
+    """A key that is larger if the delimiter left numbers whole, in rows of one width."""
     if not rows:
         return (0,)
     width = collections.Counter(map(len, rows)).most_common(1)[0][0]

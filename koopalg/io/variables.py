@@ -17,6 +17,7 @@ from koopalg.io.formats import require_within
 from koopalg.io.options import Options
 from koopalg.io.series import Series, from_grid
 
+# An array of fewer entries, that is also this many times below the largest, is taken for settings.
 _NEGLIGIBLE_SIZE = 20
 
 

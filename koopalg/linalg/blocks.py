@@ -10,10 +10,16 @@ from typing import TypeVar
 _Block = TypeVar("_Block")
 _Result = TypeVar("_Result")
 
+# Speed: a piece is large enough to hide Python's overhead, and about as large as a processor's
+# cache.
 _PIECE_BYTES = 8 * 2**20
+# The cap for narrow arrays, whose temporaries would otherwise grow to a million rows.
 _PIECE_ROWS = 2**16
+# The memory for rows that wait to be factored. More would mean fewer, larger factorisations.
 _STAGE_BYTES = 64 * 2**20
+# The cap for narrow arrays, where so many rows already dwarf the running triangle.
 _STAGE_ROWS = 12_000
+# Each thread holds a block and at times needs the interpreter, so this trades memory for speed.
 _MOST_THREADS = 4
 
 

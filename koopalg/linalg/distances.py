@@ -5,7 +5,9 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.linalg.blocks import piece_rows, slices
 
+# Speed: up to here direct differences are cheap, and beyond it a matrix product takes over.
 _FEW_COORDINATES = 32
+# A squared distance below this share of ‖x‖² + ‖y‖² has lost three digits, and is done again.
 _CANCELLATION_RATIO = 1e-3
 
 

@@ -9,6 +9,7 @@ from koopalg._support.values import Array
 SAFE_MAGNITUDE = 1e280
 """Numbers between this and its reciprocal can be summed far from overflow and underflow."""
 
+# Speed: on larger arrays, it pays to try plain sums of squares before scaling the columns.
 _MANY_ENTRIES = 2**12
 
 

@@ -22,8 +22,10 @@ from koopalg.errors import KoopalgValueError
 
 AngleFunction: TypeAlias = Callable[[Array], ArrayLike]
 
+# One turn of the circle, in radians.
 TURN = 2 * math.pi
 
+# Round-off: an eigenvalue's computed angle may miss the end of an arc by this, and count as on it.
 _SAME_ANGLE = 1e-12
 
 
@@ -35,7 +37,7 @@ def wrap(angles: Array) -> Array:
 
 
 def as_angles(values: object, name: str) -> Array:
-    """Finite real numbers, in any shape."""
+    """A read-only array of finite real angles, in the shape that was given."""
     angles = finite_copy(values, name)
     require_real(angles, f"{name}, in radians,")
     return angles
@@ -110,6 +112,6 @@ class Arc:
 
 
 def angles_of(eigenvalues: Array) -> Array:
-    """Arg λ, in [−π, π)."""
+    """The argument of each eigenvalue, in [−π, π)."""
     angles = np.angle(eigenvalues + 0.0)
     return np.where(angles == math.pi, -math.pi, angles)

@@ -16,6 +16,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
 from koopalg.linalg.delays.correlation import lagged_products, stretch_length
 
+# Near the smallest normal double, 2e-308, below which the terms of the sums lose their digits.
 _SMALLEST_MASS = 1e-302
 
 

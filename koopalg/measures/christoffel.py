@@ -12,6 +12,7 @@ from koopalg.measures.angles import TURN, even_edges
 from koopalg.measures.densities import Density
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within, with_uniform
 
+# The estimate subtracts the uniform measure that was added, which cancels six digits at this size.
 _LARGEST_REGULARIZATION = 1e6
 
 
@@ -37,8 +38,8 @@ class Christoffel(Density):
         share, mass = as_positive(regularization, "regularization"), float(moments[0].real)
         if not 10 * TOLERANCE <= share <= _LARGEST_REGULARIZATION:
             raise KoopalgValueError(
-                f"regularization must be between {10 * TOLERANCE:g} and {_LARGEST_REGULARIZATION:g}, or "
-                f"round-off swamps the estimate. It is {share:g}."
+                f"regularization must be between {10 * TOLERANCE:g} and "
+                f"{_LARGEST_REGULARIZATION:g}, or round-off swamps the estimate. It is {share:g}."
             )
         if not moments.any():
             return cls(moments[1:], 0.0, 0.0)
@@ -52,7 +53,7 @@ class Christoffel(Density):
         return masses.clip(min=0)
 
     def values(self, angles: Array) -> Array:
-        """The estimates of atoms, times the number of them that fit in a radian."""
+        """The density at each angle: its atom's estimate, times (N + 1)/2π."""
         return np.asarray(self.atom_masses(angles) * (len(self.alphas) + 1) / TURN)
 
     def first_edges(self) -> Array:

@@ -30,10 +30,14 @@ from koopalg.measures.angles import (
 )
 from koopalg.measures.parts import Part, herglotz
 
+# A user's function is first sampled at about 2,000 angles. More would find narrower peaks.
 FIRST_PANELS = 64
 
+# Speed: a point whose Taylor series needs more terms takes a quadrature of its own.
 _SERIES_TERMS = 2**12
+# Results are promised to round-off, so an integral with under nine figures draws a warning.
 _WARNED_ERROR = 1e-9
+# An integral with under three figures may not exist at all, and is refused.
 _REFUSED_ERROR = 1e-3
 
 
@@ -42,20 +46,20 @@ class Density(Part):
 
     @abc.abstractmethod
     def values(self, angles: Array) -> Array:
-        """ρ at angles in [−π, π)."""
+        """The density ρ at each of a vector of angles in [−π, π)."""
 
     @abc.abstractmethod
     def first_edges(self) -> Array:
-        """Panels so fine that sampling them misses nothing."""
+        """The edges of panels so fine that sampling them misses no feature of ρ."""
 
     @lazy
     def interpolant(self) -> Panels:
-        """ρ to round-off."""
+        """A piecewise polynomial that equals ρ to round-off."""
         return resolved(self.values, self.first_edges(), "The density")
 
     @property
     def edges(self) -> Array:
-        """Panels that resolve ρ."""
+        """The edges of panels that resolve ρ."""
         return self.interpolant.edges
 
     def envelope(self, angles: Array) -> Array:
@@ -67,14 +71,14 @@ class Density(Part):
         return self.interpolant.antiderivative(angles)
 
     def moments(self, order: int) -> Array:
-        """By a Gauss rule that is fine enough for the highest of them."""
+        """The moments c_0, …, c_order, by a Gauss rule that resolves the highest."""
         edges = self.edges
         nodes, weights = gauss_rule(subdivide(edges, np.ceil(np.diff(edges) * order / GAUSS_PHASE)))
         masses = weights.ravel() * self.interpolant(nodes.ravel())
         return power_sums(masses, np.exp(1j * nodes.ravel()), order)
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """By its Taylor series, or near the circle by panels that shrink towards the point."""
+        """F at each point, by its Taylor series, or near the circle by graded panels."""
         terms = np.ceil(-math.log(EPSILON) / depths)
         far, values = terms <= _SERIES_TERMS, np.empty(len(angles), np.complex128)
         series = Series(self.moments(int(terms[far].max(initial=0))))
@@ -87,7 +91,7 @@ class Density(Part):
         return values
 
     def edges_at(self, width: float) -> Array:
-        """Its own panels, since smoothing moves no feature far."""
+        """The density's own edges at any width, since smoothing moves no feature far."""
         return self.edges
 
     def _boundary_values(self, angles: Array) -> Array:
@@ -102,13 +106,13 @@ class GivenDensity(Density):
     breakpoints: Array
 
     def values(self, angles: Array) -> Array:
-        """The function's own values."""
+        """The user's function at each angle, checked to be real and finite."""
         values = call_on_vector(self.function, angles, "the density")
         require_real(values, "A density")
         return values.copy()
 
     def first_edges(self) -> Array:
-        """Equal panels, cut at the break points."""
+        """The edges of equal panels, together with the break points."""
         return circle_edges(even_edges(FIRST_PANELS), self.breakpoints)
 
 
@@ -119,16 +123,16 @@ class Tabulated(Density):
     table: Panels
 
     def values(self, angles: Array) -> Array:
-        """The interpolant's values."""
+        """The stored interpolant's value at each angle."""
         return self.table(angles)
 
     def first_edges(self) -> Array:
-        """Its panels."""
+        """The edges of the stored interpolant's panels."""
         return self.table.edges
 
     @lazy
     def interpolant(self) -> Panels:
-        """The table itself."""
+        """The stored interpolant, which needs no refinement."""
         return self.table
 
 
@@ -139,36 +143,36 @@ class Series(Density):
     coefficients: Array
 
     def values(self, angles: Array) -> Array:
-        """The real part of F on the circle, over 2π."""
+        """The density at each angle, as the real part of F on the circle, over 2π."""
         return self._boundary_values(angles)
 
     def envelope(self, angles: Array) -> Array:
-        """Where the series is small, its terms are not."""
+        """The modulus at each angle plus the largest term, since the terms may cancel."""
         return np.asarray(super().envelope(angles) + np.abs(self.coefficients).max() / TURN)
 
     def first_edges(self) -> Array:
-        """Equal panels that resolve the highest mode."""
+        """The edges of equal panels that resolve the highest mode."""
         return even_edges(TURN * len(self.coefficients) / RESOLVED_PHASE)
 
     @property
     def edges(self) -> Array:
-        """The first edges need no refinement."""
+        """The edges from `first_edges`, which resolve the series already."""
         return self.first_edges()
 
     def cumulative(self, angles: Array) -> Array:
-        """Term by term."""
+        """The mass of [−π, θ] for each angle, from integrating the series term by term."""
         c = self.coefficients
         integrated = np.append(0, 1j * c[1:] / np.arange(1, len(c)))
         waves = Series(integrated).values(np.append(-math.pi, angles))
         return np.asarray(c[0].real * (angles + math.pi) / TURN + waves[1:] - waves[0])
 
     def moments(self, order: int) -> Array:
-        """The coefficients, and then zeros."""
+        """The moments c_0, …, c_order, which are the coefficients followed by zeros."""
         known = self.coefficients[: order + 1]
         return np.append(known, np.zeros(order + 1 - len(known), np.complex128))
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """c_0 + 2 Σ conj(c_k) zᵏ."""
+        """F at each point z, which is the polynomial c_0 + 2 Σ conj(c_k) zᵏ."""
         taylor = np.append(self.coefficients[0].real, 2 * self.coefficients[1:].conj())
         return power_series(taylor, np.exp(1j * angles - depths))
 
@@ -190,11 +194,11 @@ class Superposition(Density):
         return flat[0][1] if len(flat) == 1 and flat[0][0] == 1 else cls(flat)
 
     def values(self, angles: Array) -> Array:
-        """By linearity."""
+        """The combination of the terms' densities at each angle."""
         return self._sum(lambda term: term.values(angles))
 
     def envelope(self, angles: Array) -> Array:
-        """The terms may cancel."""
+        """The sum of the terms' envelopes at each angle, since the terms may cancel."""
         return np.asarray(sum(abs(factor) * term.envelope(angles) for factor, term in self.terms))
 
     def first_edges(self) -> Array:
@@ -203,19 +207,19 @@ class Superposition(Density):
 
     @property
     def edges(self) -> Array:
-        """The first edges need no refinement."""
+        """The edges from `first_edges`, which resolve every term already."""
         return self.first_edges()
 
     def cumulative(self, angles: Array) -> Array:
-        """By linearity."""
+        """The combination of the terms' masses of [−π, θ], for each angle."""
         return self._sum(lambda term: term.cumulative(angles))
 
     def moments(self, order: int) -> Array:
-        """By linearity."""
+        """The combination of the terms' moments c_0, …, c_order."""
         return self._sum(lambda term: term.moments(order))
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """By linearity."""
+        """The combination of the terms' Carathéodory functions at each point."""
         return self._sum(lambda term: term.caratheodory(angles, depths))
 
     def _sum(self, quantity: Callable[[Density], Array]) -> Array:

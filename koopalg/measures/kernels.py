@@ -15,7 +15,9 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.circle.power_sums import power_sums
 from koopalg.measures.angles import TURN, at_angles
 
+# About 20 spacings of doubles near π. Angles cannot resolve a narrower kernel.
 _SMALLEST_WIDTH = 1e-14
+# Far above any usable order. It refuses an absurd one before the O(order²) residues are computed.
 _MOST_POLES = 500
 
 
@@ -111,7 +113,8 @@ class RationalKernel(SmoothingKernel):
         if not _SMALLEST_WIDTH <= epsilon * float(a.imag.min()) <= 1 / _SMALLEST_WIDTH:
             raise KoopalgValueError(
                 f"With epsilon={epsilon:g}, the kernel's width is beyond what angles in double "
-                f"precision resolve. Keep it between {_SMALLEST_WIDTH:g} and {1 / _SMALLEST_WIDTH:g}."
+                f"precision resolve. Keep it between {_SMALLEST_WIDTH:g} and "
+                f"{1 / _SMALLEST_WIDTH:g}."
             )
         mass = 1.0 if residues is None else float(alpha.sum().real)
         self.__attrs_init__(order, epsilon, a, alpha.astype(np.complex128), mass)

@@ -15,6 +15,7 @@ from koopalg.measures.densities import Density, GivenDensity, Series
 from koopalg.measures.measure import SpectralMeasure, measure_of, parts_of
 from koopalg.measures.parts import Atoms
 
+# So many atoms fit on about a line when a measure is printed.
 _LISTED_ATOMS = 5
 
 
@@ -42,12 +43,12 @@ class AtomicMeasure(SpectralMeasure):
 
     @property
     def angles(self) -> Array:
-        """Where the atoms are."""
+        """The angle of each atom, in [−π, π)."""
         return cast("Atoms", self._atoms).angles
 
     @property
     def weights(self) -> Array:
-        """The mass of each."""
+        """The mass of each atom, in the order of `angles`."""
         return cast("Atoms", self._atoms).weights
 
     def __repr__(self) -> str:
@@ -94,7 +95,7 @@ class DensityMeasure(SpectralMeasure):
         return measure_of(None, Series(np.ones(1)))
 
     def density(self, angles: ArrayLike) -> Any:
-        """ρ at each angle."""
+        """The density ρ at each angle, in the shape of `angles`."""
         return at_angles(lambda theta: cast("Density", self._density).values(wrap(theta)), angles)
 
     def __repr__(self) -> str:
@@ -117,12 +118,12 @@ class MixedMeasure(SpectralMeasure):
 
     @property
     def atomic(self) -> AtomicMeasure:
-        """The point masses."""
+        """The point masses, as a measure of their own."""
         return measure_of(cast("Atoms", self._atoms), None)
 
     @property
     def continuous(self) -> DensityMeasure:
-        """The rest."""
+        """The part that has a density, as a measure of its own."""
         return measure_of(None, cast("Density", self._density))
 
     def density(self, angles: ArrayLike) -> Any:

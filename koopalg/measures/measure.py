@@ -30,9 +30,13 @@ if TYPE_CHECKING:
     from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
     from koopalg.measures.moments import Moments
 
+# Round-off: an atom this far above an angle still counts in the distribution function there.
 _CDF_SLACK = 1e-13
+# A mass below this share of its terms' moduli, some hundreds of round-offs, counts as zero.
 _MASS_ROUNDOFF = 1e-13
+# A coarse grid for rough sizes. It is lopsided, so that no probe meets a singularity at 0 or ±π.
 _PROBE_EDGES = np.linspace(-3.1, 3.13, 100)
+# The depth −log|z| is infinite at z = 0. At this depth z is already zero to round-off.
 _LARGEST_DEPTH = 100.0
 
 
@@ -256,5 +260,5 @@ def measure_of(atoms: Atoms | None, density: Density | None) -> SpectralMeasure:
 
 
 def parts_of(measure: SpectralMeasure) -> tuple[Atoms | None, Density | None]:
-    """The inverse of `measure_of`."""
+    """The atoms and the density of a measure, with None for one that it lacks."""
     return measure._atoms, measure._density

@@ -23,7 +23,9 @@ from koopalg.measures.kinds import AtomicMeasure, DensityMeasure
 from koopalg.measures.measure import measure_of
 from koopalg.measures.positivity import TOLERANCE
 
+# The default grid of `nonnegative`. A finer one places atoms better, in a larger dense problem.
 _GRID_ANGLES_PER_MOMENT = 8
+# So many moments fit on about a line when they are printed.
 _LISTED_MOMENTS = 6
 
 
@@ -111,7 +113,7 @@ class Moments(Value):
 
     @property
     def order(self) -> int:
-        """N, the highest order."""
+        """The highest order N, which is one less than the number of moments."""
         return len(self.values) - 1
 
     def interpolatory(self, angles: ArrayLike | None = None) -> AtomicMeasure:

@@ -12,6 +12,7 @@ from koopalg.linalg.circle.power_sums import power_sums
 from koopalg.linalg.circle.szego import caratheodory_function, cmv_matrix
 from koopalg.measures.angles import TURN, even_edges
 
+# Speed: a table of so many pairs of an angle and an atom takes 0.5 MB, and stays in the cache.
 _CACHED_PAIRS = 2**15
 
 
@@ -20,11 +21,11 @@ class Part(Value, abc.ABC):
 
     @abc.abstractmethod
     def moments(self, order: int) -> Array:
-        """c_0, …, c_order."""
+        """The moments c_0, …, c_order, as a complex vector."""
 
     @abc.abstractmethod
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """F at the points exp(iθ − δ). Near the circle, θ and δ keep digits that z would lose."""
+        """The Carathéodory function F at each exp(iθ − δ). θ and δ keep digits that z loses."""
 
     def edges_at(self, width: float) -> Array:
         """Panels on which no feature can hide, once the measure is smoothed to this width."""
@@ -39,22 +40,22 @@ class Atoms(Part):
     weights: Array
 
     def moments(self, order: int) -> Array:
-        """Σ w exp(ikθ)."""
+        """The moments Σ w exp(ikθ), for k = 0, …, order."""
         return power_sums(self.weights, np.exp(1j * self.angles), order)
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """The weighted sum of Herglotz kernels."""
+        """F at each point, as the weighted sum of the atoms' Herglotz kernels."""
         return self._sum(
             lambda rows: herglotz(self.angles - angles[rows, None], depths[rows, None]), len(angles)
         )
 
     def cumulative(self, angles: Array) -> Array:
-        """The mass of [−π, θ]."""
+        """The mass of [−π, θ], for each angle θ."""
         ordered, totals = self._steps
         return np.asarray(totals[np.searchsorted(ordered, angles, side="right")])
 
     def convolve(self, function: Callable[[Array], Array], angles: Array) -> Array:
-        """Σ w_j f(θ − θ_j)."""
+        """The sum Σ w_j f(θ − θ_j), for each angle θ."""
         return self._sum(lambda rows: function(angles[rows, None] - self.angles), len(angles))
 
     @lazy
@@ -80,7 +81,7 @@ class Verblunsky(Part):
     mass: float
 
     def moments(self, order: int) -> Array:
-        """From powers of the CMV matrix."""
+        """The moments c_0, …, c_order, from powers of the CMV matrix."""
         matrix = cmv_matrix(np.append(self.alphas, 1))
         values, image = np.empty(order + 1, np.complex128), np.eye(1, matrix.shape[0])[0]
         for n in range(order + 1):
@@ -88,7 +89,7 @@ class Verblunsky(Part):
         return values
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
-        """From the resolvent."""
+        """F at each point, from the resolvent of the Hessenberg matrix."""
         return self.mass * caratheodory_function(self.alphas, np.exp(1j * angles - depths))
 
 

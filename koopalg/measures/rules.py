@@ -18,6 +18,7 @@ from koopalg.measures.angles import TURN, wrap
 from koopalg.measures.parts import NO_ATOMS, Atoms
 from koopalg.measures.positivity import TOLERANCE, verblunsky_within
 
+# Convergence is quadratic, so four steps take one correct digit to all sixteen.
 _NEWTON_STEPS = 4
 
 

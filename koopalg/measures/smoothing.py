@@ -12,6 +12,7 @@ from koopalg.measures.densities import Density, Series, Superposition
 from koopalg.measures.kernels import RationalKernel, SmoothingKernel
 from koopalg.measures.parts import Atoms, Part
 
+# Speed: a series costs its length at every angle, so a narrower kernel is evaluated at its poles.
 _LONGEST_SERIES = 2**17
 _TERMS_PER_POLE = 16
 """About how many terms of a series cost as much as one pole at one atom."""
@@ -48,16 +49,16 @@ class Smoothed(Density):
     kernel: RationalKernel
 
     def values(self, angles: Array) -> Array:
-        """The real part of F on the circle, over 2π."""
+        """The density at each angle, as the real part of F on the circle, over 2π."""
         return self._boundary_values(angles)
 
     def envelope(self, angles: Array) -> Array:
-        """Far from the mass the poles' terms cancel, and leave round-off all round the circle."""
+        """The modulus at each angle plus the mean density, since the poles' terms cancel."""
         size = np.abs(self.part.weights).sum() if isinstance(self.part, Atoms) else abs(self._mass)
         return np.asarray(super().envelope(angles) + size / TURN)
 
     def moments(self, order: int) -> Array:
-        """The convolution theorem."""
+        """The moments c_0, …, c_order: those of the part, times the kernel's multipliers."""
         return _series(self.part, self.kernel, order).coefficients
 
     def caratheodory(self, angles: Array, depths: Array) -> Array:
@@ -69,7 +70,7 @@ class Smoothed(Density):
         return values
 
     def first_edges(self) -> Array:
-        """Those of the measure that was smoothed."""
+        """The edges of panels that show the part's features at the kernel's width."""
         return self.part.edges_at(self.kernel._depth)
 
     @lazy
@@ -85,7 +86,7 @@ class SmoothedAtoms(Smoothed):
     kernel: RationalKernel
 
     def values(self, angles: Array) -> Array:
-        """Σ w_j κ(θ − θ_j)."""
+        """The density Σ w_j κ(θ − θ_j), at each angle θ."""
         return self.part.convolve(self.kernel._values, angles)
 
     def first_edges(self) -> Array:
@@ -99,10 +100,10 @@ class SmoothedAtoms(Smoothed):
 
     @property
     def edges(self) -> Array:
-        """The first edges need no refinement."""
+        """The edges from `first_edges`, which resolve every kernel already."""
         return self.first_edges()
 
     def cumulative(self, angles: Array) -> Array:
-        """From the kernel's antiderivative."""
+        """The mass of [−π, θ] for each angle, from the kernel's antiderivative."""
         totals = self.part.convolve(self.kernel._antiderivative, np.append(-math.pi, angles))
         return np.asarray(totals[1:] - totals[0])

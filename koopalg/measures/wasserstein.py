@@ -11,7 +11,9 @@ from koopalg.measures.angles import circle_edges
 from koopalg.measures.densities import Density
 from koopalg.measures.parts import Atoms
 
+# Chords round the circle. They err by O(h²) and the norm by the square of that, which is 1e-15.
 _LEAST_CHORDS = 2**15
+# Four for each degree of a panel's polynomial, so that narrow features are followed too.
 _CHORDS_PER_PANEL = 128
 
 

@@ -25,10 +25,16 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, slices
 from koopalg.linalg.products import SAFE_MAGNITUDE, column_norms, multiply
 
+# Later terms may exceed earlier ones by this factor without a warning. A smaller one would take
+# beats and noise for growth, and a larger one would miss slow growth.
 _GROWTH_ALLOWANCE = 1.2
+# The exponential overflows a double just above 709.
 _LARGEST_EXPONENT = 700.0
+# Deflation that leaves under six figures draws a warning.
 _WARNED_ROUNDOFF = 1e-6
+# Deflation that leaves under two figures is refused.
 _REFUSED_ROUNDOFF = 1e-2
+# Speed: wide states are cut across their coordinates, so that each product still sums many times.
 _FEWEST_TIMES = 256
 
 

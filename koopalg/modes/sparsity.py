@@ -7,7 +7,9 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.linalg.regression.lasso import Lasso
 
+# The search lowers the penalty by at most 1e12, which is already past the lasso's tolerance.
 _DECADES = 12
+# So many bisections of a decade find a penalty to 4e-5. Modes that enter closer are not parted.
 _BISECTIONS = 16
 
 

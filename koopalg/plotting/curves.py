@@ -24,8 +24,11 @@ from koopalg.measures.positivity import TOLERANCE
 from koopalg.plotting.style import GUIDE, Axes, name_curve, next_color
 from koopalg.results import Forecast
 
+# Equally spaced points on a curve: more than the pixels across a usual figure.
 CURVE_POINTS = 2000
+# The cap on the points that follow a density's panels, which keeps drawing quick.
 _MOST_POINTS = 100_000
+# A panel holds up to about 2.5 waves, so each wave gets about ten points.
 _POINTS_PER_PANEL = 24
 
 
@@ -80,7 +83,7 @@ def _samples(edges: Array, low: float, high: float) -> Array:
 def kernel(
     kappa: SmoothingKernel, ax: Axes, *, limits: ArrayLike | None = None, label: str | None = None
 ) -> None:
-    """The kernel near its peak."""
+    """Draw the kernel against the angle, by default near its peak."""
     reach = min(math.pi, 12 / (math.pi * abs(float(kappa(0.0))) or 1))
     window = (-reach, reach) if limits is None else limits
     name = label or _kernel_name(kappa)
@@ -96,14 +99,14 @@ def _kernel_name(kappa: SmoothingKernel) -> str | None:
 
 
 def filter_function(nu: Filter, ax: Axes, *, label: str | None = None) -> None:
-    """The filter on [−1, 1]."""
+    """Draw the filter on [−1, 1]."""
     x = np.linspace(-1, 1, 801)
     name_curve(ax, ax.plot(x, nu(x), color=next_color(ax))[0], nu.name if label is None else label)
     ax.set(xlabel="x = k/N", ylabel="filter")
 
 
 def moments(c: Moments, ax: Axes) -> None:
-    """The autocorrelation."""
+    """Draw the moments against their order, with the imaginary parts if there are any."""
     real = ax.plot(c.values.real, color=next_color(ax))[0]
     if np.abs(c.values.imag).max() > TOLERANCE * np.abs(c.values).max():
         name_curve(ax, real, "real part")

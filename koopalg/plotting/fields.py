@@ -14,7 +14,9 @@ from koopalg.errors import KoopalgValueError
 from koopalg.plotting.style import Axes, name_curve, next_color, part_of
 from koopalg.results import Eigenpair
 
+# More dots would mostly hide each other, and slow the drawing.
 _MOST_DOTS = 20_000
+# The memory for the windows that are read for those dots. Wide states get fewer dots.
 _SAMPLED_BYTES = 2**27
 
 

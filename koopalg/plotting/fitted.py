@@ -16,12 +16,18 @@ from koopalg.plotting.curves import CURVE_POINTS
 from koopalg.plotting.style import GUIDE, Axes, next_color
 
 _VIEWS = ("amplitudes", "exponents", "density", "fit")
+# The standard errors on each side of a 95% interval, for a normal estimate.
 _NORMAL_QUANTILE = 1.96
 _FREQUENCY = "frequency (cycles per unit time)"
+# The cap on the points of the fitted curve, each of which evaluates the whole state.
 _MOST_FIT_POINTS = 20_000
+# The fastest wave, of two steps, then gets 12 points and looks smooth.
 _POINTS_PER_STEP = 6
+# The default forecast, as a share of the record: long enough to show its band widening.
 _FORECAST_SHARE = 0.2
+# The record is shown for so many lengths of the forecast, so that the forecast stays legible.
 _FORECASTS_SHOWN = 5
+# Amplitudes that differ by more get a logarithmic axis, or the smallest would look like zero.
 _LOG_SCALE_RATIO = 30
 
 

@@ -23,13 +23,16 @@ def as_expression(value: object, name: str) -> Expr:
 
 
 def exact(expression: Expr) -> Expr:
-    """With each float as the fraction that it prints as, since closed forms cancel many digits."""
+    """The expression with each float replaced by the fraction that it prints as.
+
+    Closed forms cancel many digits, which a float would lose.
+    """
     floats = expression.atoms(sympy.Float)
     return expression.xreplace({f: sympy.Rational(repr(float(f))) for f in floats})
 
 
 def as_expressions(values: object, name: str) -> tuple[Expr, ...]:
-    """One expression or several."""
+    """A non-empty tuple of SymPy expressions, from one or from several."""
     several = isinstance(values, Iterable | sympy.MatrixBase) and not isinstance(values, str)
     items: Any = values if several else [values]
     if not (found := tuple(as_expression(item, f"Each of {name}") for item in items)):
@@ -38,7 +41,7 @@ def as_expressions(values: object, name: str) -> tuple[Expr, ...]:
 
 
 def as_variables(values: object) -> tuple[Expr, ...]:
-    """One symbol, or several distinct ones."""
+    """A tuple of distinct symbols, from one or from several."""
     symbols = as_expressions(values, "variables")
     if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
         raise KoopalgValueError(f"variables must be distinct symbols, and are {list(symbols)}.")

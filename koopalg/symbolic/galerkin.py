@@ -55,11 +55,11 @@ class System(Value):
         self.__attrs_init__(tuple(map(exact, as_map(F, variables).values())), measure)
 
     def koopman(self, g: Expr) -> Expr:
-        """𝒦g = g∘F."""
+        """The expression of 𝒦g = g∘F."""
         return exact(as_expression(g, "g")).xreplace(as_map(self.F, self.measure.variables))
 
     def residual(self, z: Expr, g: Expr) -> Expr:
-        """‖𝒦g − zg‖/‖g‖."""
+        """The exact relative residual ‖𝒦g − zg‖/‖g‖."""
         error = self.koopman(g) - exact(as_expression(z, "z")) * exact(as_expression(g, "g"))
         if (square := self.measure.inner(g, g)) == 0:
             raise KoopalgValueError("g is zero, so it has no relative residual.")

@@ -14,6 +14,7 @@ Weight: TypeAlias = Literal["flat", "normal", "arcsine"]
 Box: TypeAlias = tuple[tuple[Expr, Expr, Expr], ...]
 
 _WAVES = (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
+# Each piece is a symbolic integral, so this caps the time spent on an integrand of many jumps.
 _MOST_PIECES = 4096
 _INFINITE = (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.AccumBounds)
 

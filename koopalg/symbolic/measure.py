@@ -75,7 +75,7 @@ class Measure:
         return measure._with("arcsine")
 
     def integrate(self, f: Expr) -> Expr:
-        """∫ f dω."""
+        """The exact integral ∫ f dω, as a SymPy expression."""
         integrand = self._on_reals(exact(as_expression(f, "f")) * self._density)
         return integrate(integrand, self._box, self._weight)
 
@@ -120,6 +120,6 @@ def _real(variable: Expr) -> Expr:
 
 
 def _conjugate(expression: Expr) -> Expr:
-    """SymPy does not know that a remainder or a floor of real numbers is real."""
+    """The complex conjugate, in which remainders and floors are known to be real."""
     real = {f: sympy.Dummy(real=True) for f in expression.atoms(sympy.Mod, sympy.floor, sympy.frac)}
     return sympy.conjugate(expression.xreplace(real)).xreplace({d: f for f, d in real.items()})

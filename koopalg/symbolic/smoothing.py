@@ -11,6 +11,7 @@ from koopalg.measures import Filter
 from koopalg.symbolic.arguments import Expr, as_expression, as_expressions, as_variables
 from koopalg.symbolic.dictionaries import SymbolicDictionary
 
+# A filter of infinite order meets every condition, so the search must stop somewhere.
 _HIGHEST_ORDER = 64
 
 

@@ -16,6 +16,7 @@ from koopalg.measures import DensityMeasure, Moments
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import as_real_states
 
+# Arnold's matrix. It is symmetric, so it acts alike on rows and on columns.
 _MATRIX = np.array([[2, 1], [1, 1]])
 
 
@@ -57,7 +58,7 @@ class CatMap(Value, FullCircleSpectrum):
         return (np.exp(2 * x + y) + np.exp(5 * x + 3 * y) / 2).reshape(np.shape(states)[:-1])[()]
 
     def dictionary(self, delays: int = 32) -> Delays:
-        """Delays of that observable."""
+        """The dictionary of so many delays of `observable`."""
         return Delays(delays, of=self.observable)
 
     def spectral_measure(self) -> DensityMeasure:

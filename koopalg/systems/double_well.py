@@ -14,7 +14,9 @@ from koopalg.dictionaries import Constant, Dictionary, RadialBasis
 from koopalg.errors import KoopalgValueError
 from koopalg.systems.noisy import Noisy
 
+# The time of one Euler move. Shorter ones follow the diffusion better, and cost more.
 _LONGEST_MOVE = 0.01
+# The points for the exact eigenvalues, which cost the cube of this. Each is allowed 20 of them.
 _GRID_POINTS = 801
 _EDGE_ENERGY = 25
 """The grid ends where the density has fallen by this power of e."""
@@ -49,7 +51,7 @@ class DoubleWell(Noisy):
     dt: float = attrs.field(default=0.1, converter=_as_dt)
 
     def potential(self, states: ArrayLike) -> Any:
-        """V at each state."""
+        """The potential V = (x² − 1)² at each state."""
         return _potential(finite_copy(states, "states"))
 
     def dictionary(self, count: int = 12) -> Dictionary:

@@ -14,7 +14,9 @@ from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 
+# The integrator's local error: near round-off, so that it does not show in a residual.
 _TOLERANCE = 1e-12
+# SciPy's default of 500 is too few for a burn-in. A limit still ends an orbit that escapes.
 _MOST_STEPS_BETWEEN_SAMPLES = 10**6
 
 

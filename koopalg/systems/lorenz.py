@@ -10,6 +10,7 @@ from koopalg.dictionaries import Constant, Delays, Dictionary
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import Flow, as_parameter
 
+# The time for a random start to settle on the attractor: some dozens of turns.
 _BURN_IN = 50.0
 
 

@@ -47,7 +47,9 @@ class Noisy(Value, abc.ABC):
         return 1.0
 
     @abc.abstractmethod
-    def _starts(self, count: int, rng: np.random.Generator) -> Array: ...
+    def _starts(self, count: int, rng: np.random.Generator) -> Array:
+        """A vector of `count` initial states."""
 
     @abc.abstractmethod
-    def _step(self, states: Array, rng: np.random.Generator) -> Array: ...
+    def _step(self, states: Array, rng: np.random.Generator) -> Array:
+        """One random successor of each state, in the shape of `states`."""

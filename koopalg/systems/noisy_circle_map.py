@@ -10,8 +10,11 @@ from koopalg._support.values import Array
 from koopalg.dictionaries import Fourier
 from koopalg.systems.noisy import Noisy
 
+# The mean turn in a step, as in the published example.
 _ROTATION = 1 / 5
+# The noise is uniform up to this size, as in the published example.
 _NOISE_HALF_WIDTH = 1 / (10 * math.pi)
+# A margin of Fourier modes, so that truncating the matrix spares the leading eigenvalues.
 _FEWEST_MODES = 40
 
 

@@ -35,7 +35,7 @@ class OrnsteinUhlenbeck(Noisy):
     correlation: float = attrs.field(default=0.8, converter=_as_correlation)
 
     def dictionary(self, degree: int = 3) -> Hermite:
-        """The eigenfunctions, up to that degree."""
+        """The Hermite polynomials up to `degree`, which are the eigenfunctions."""
         return Hermite(degree)
 
     def eigenvalues(self, degree: int = 3) -> Array:

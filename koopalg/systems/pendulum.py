@@ -16,6 +16,7 @@ from koopalg.measures.angles import wrap
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import Flow
 
+# The edge of the grid, where the squared modulus of `observable` is exp(−25), about 1e-11.
 _LARGEST_VELOCITY = 5.0
 
 
@@ -59,7 +60,7 @@ class Pendulum(Flow, FullCircleSpectrum):
         return np.exp(1j * x - y**2 / 2).reshape(np.shape(states)[:-1])[()]
 
     def dictionary(self, delays: int = 50) -> Delays:
-        """Delays of that observable."""
+        """The dictionary of so many delays of `observable`."""
         return Delays(delays, of=self.observable)
 
     def energy(self, states: ArrayLike) -> Any:

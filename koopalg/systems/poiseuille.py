@@ -15,6 +15,7 @@ from koopalg._support.values import Array, Value, lazy
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 
+# The Chebyshev coefficients of the start that Jovanović, Schmid and Nichols used.
 _START = (
     -0.4326,
     -1.6656,

@@ -13,6 +13,7 @@ from koopalg.dictionaries.dictionary import StateFunction
 from koopalg.errors import KoopalgValueError
 from koopalg.systems.flow import Flow, as_parameter
 
+# The time for a random start to settle on the attractor: about 80 turns.
 _BURN_IN = 500.0
 
 
@@ -59,7 +60,7 @@ class Rossler(Flow):
         return _Height(float(mean), float(norm))
 
     def dictionary(self, data: SnapshotData, delays: int = 800) -> Delays:
-        """Delays of that observable."""
+        """The dictionary of so many delays of ``observable(data)``."""
         return Delays(delays, of=self.observable(data))
 
     def _field(self, *state: Any) -> tuple[Any, ...]:

@@ -15,6 +15,7 @@ from koopalg.data.weights import as_weights
 from koopalg.errors import KoopalgValueError
 from koopalg.testing.measure_strategies import GENERATORS, weight_lists
 
+# Round-off: what dividing a row by its sum may leave, with room for thousands of states.
 _ROW_SUM_TOLERANCE = 1e-12
 
 

@@ -20,6 +20,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.koopman import GalerkinOperator
 from koopalg.measures import AtomicMeasure
 
+# So many values fit on a line or two when a table is printed.
 _LISTED_VALUES = 12
 
 
@@ -70,15 +71,15 @@ class FiniteSystem(Value):
         return SnapshotData.from_map(self.step, nodes, steps)
 
     def inner(self, f: ArrayLike, g: ArrayLike) -> complex:
-        """Σ w f conj(g)."""
+        """The inner product Σ w f conj(g) of two vectors of values."""
         return complex(np.sum(self.weights * self._vector(f) * self._vector(g).conj()))
 
     def norm(self, g: ArrayLike) -> float:
-        """The norm of that inner product."""
+        """The norm of a vector of values, in the weighted inner product."""
         return float(np.sqrt(self.inner(g, g).real))
 
     def residual(self, z: complex, g: ArrayLike) -> float:
-        """‖g∘F − zg‖/‖g‖."""
+        """The exact relative residual ‖g∘F − zg‖/‖g‖."""
         values = self._vector(g)
         return self.norm(values[self.images] - z * values) / self.norm(values)
 

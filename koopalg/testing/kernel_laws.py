@@ -18,10 +18,15 @@ from koopalg.testing import measure_strategies as strategies
 from koopalg.testing.laws import Law, drawing, mismatch, verify
 from koopalg.testing.rates import vanishing_order
 
+# A flatter filter meets `_FILTER_FLOOR` too early for its order to be measured.
 _HIGHEST_MEASURED = 16
+# The tail of a kernel of degree 512 meets that floor at about this order.
 _HIGHEST_POINTWISE = 6
+# Orders are whole numbers, so a slack under a half still tells each from the next.
 _ORDER_SLACK = 0.4
+# Values of order 1 that cancel to less than this keep under five figures, too few for a slope.
 _FILTER_FLOOR = 1e-11
+# More points expose subtler indefinite kernels, and the eigenvalues cost the cube of this.
 _CLOUD_POINTS = 150
 
 

@@ -16,7 +16,9 @@ from koopalg.measures import (
     SpectralMeasure,
 )
 
+# Angles in tenths of a radian, which keeps atoms apart. An atom at 0 would hide a wrong sign.
 _TENTHS = st.integers(-31, 31).filter(bool)
+# Hypothesis draws a seed and not each entry, so that arrays stay generic as it shrinks them.
 GENERATORS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 

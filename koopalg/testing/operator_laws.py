@@ -19,8 +19,11 @@ from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.testing.laws import Law, drawing, mismatch, verify
 
 _SCALARS = st.sampled_from([1, 1j, -2, 2 + 1j])
+# The laws that form matrices cost the cube of the dimension, for every example.
 _DENSE_DIMENSION = 200
+# The most values of the dictionary that are held, to sum inner products directly over the data.
 _SUMMED_VALUES = 10**6
+# Two comes first, since one coordinate can hide a function that mixes up its axes.
 _TRIED_DIMENSIONS = (2, 1, 3, 4, 5, 6)
 
 

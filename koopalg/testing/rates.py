@@ -11,9 +11,13 @@ from koopalg._support.arrays import EPSILON, as_vector, real_copy
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 
+# A plateau can be round-off only if it is below this share of the largest error,
 _DEEP_DESCENT = 1e-7
+# or below this in absolute size. A higher one is taken for a failure to converge.
 _NEAR_ROUNDOFF = 1e-9
+# The last error must exceed the earlier trend by this factor, so that scatter makes no plateau.
 _PLATEAU = 3
+# Errors within this factor of the smallest count as on the plateau, since round-off scatters.
 _HEADROOM = 30
 
 

@@ -220,9 +220,9 @@ def test_an_empty_row_in_a_long_table_is_reported(read, long, form, blank):
 
 
 def test_plain_rows_are_not_read_cell_by_cell(read, monkeypatch):
-    slowly, counts = body.Body._slowly, []
+    slowly, counts = body.Body._cell_by_cell, []
     monkeypatch.setattr(
-        body.Body, "_slowly", lambda *a, **k: counts.append(len(a[1])) or slowly(*a, **k)
+        body.Body, "_cell_by_cell", lambda *a, **k: counts.append(len(a[1])) or slowly(*a, **k)
     )
     times, cells = pd.date_range("2020", periods=3000, freq="min"), ["1.5", "2", ""] * 1000
     assert len(read("time,site,x\n", "{},a,{}", times, cells)) == 1000

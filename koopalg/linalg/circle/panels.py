@@ -14,16 +14,24 @@ RESOLVED_PHASE = 16.0
 """The radians through which a wave may turn on one panel."""
 
 GAUSS_PHASE = 56.0
-"""The same for `gauss_rule`, when the wave multiplies a function that the panel resolves."""
+"""The radians that `gauss_rule` allows a wave which multiplies a function resolved on a panel."""
 
+# At this degree, a wave that turns through RESOLVED_PHASE on a panel is resolved to round-off.
 _DEGREE = 32
+# Chebyshev points of the second kind, which include a panel's two ends.
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+# Exact to degree 95, which leaves 63 for a wave that multiplies a panel's polynomial.
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(48)
+# A panel's allowed error, relative to the whole integral: some tens of round-offs.
 _TOLERANCE = 1e-14
+# How far inside an edge the function is sampled: a few spacings of doubles near π.
 _INSET = 8 * EPSILON
+# The budget for refinement, which ends the halving of a function that is noisy everywhere.
 _SPARE_PANELS = 2**15
+# A panel that had to be halved down to this width is taken to hold a singularity.
 _SINGULAR_WIDTH = 1e-11
+# A safety factor on such a panel's error estimate. A larger one would warn of milder singularities.
 _SINGULAR_FACTOR = 30
 
 

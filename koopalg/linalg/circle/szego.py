@@ -17,6 +17,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.blocks import slices
 from koopalg.linalg.products import multiply_adjoint
 
+# Speed: a complex vector of so many points takes 64 kB, so a recursion's few stay in the cache.
 _CACHED_POINTS = 2**12
 
 

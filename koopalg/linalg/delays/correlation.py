@@ -1,11 +1,15 @@
 """Lagged products of series, by FFT."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from koopalg._support.values import Array
 
+# Speed: so many real samples take 256 kB, which keeps their FFT in the cache.
 CACHED_STRETCH = 2**15
+# Speed: FFTs are at least 64 long, since shorter ones are mostly overhead.
 _SHORTEST_SEGMENT = 63
 
 
@@ -26,7 +30,8 @@ def lagged_products(series: Array, weights: Array, starts: int, order: int) -> A
         return np.asarray(heads[:, 0].conj() @ series[:, : order + 1])
     real = not np.iscomplexobj(series)
     size = fft.next_fast_len(starts + order, real)
-    forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+    forward: Any = fft.rfft if real else fft.fft
+    backward: Any = fft.irfft if real else fft.ifft
     spectrum = (forward(series, size) * forward(heads, size).conj()).sum(axis=0)
     return np.asarray(backward(spectrum, size)[: order + 1])
 
@@ -56,6 +61,7 @@ def cross_correlation_cost(count: int, partners: int, lags: int) -> float:
     return min(_direct_cost(count, partners, lags), _fourier_cost(count, partners))
 
 
+# Costs are in the time of one flop of a large matrix product.
 def _direct_cost(count: int, partners: int, lags: int) -> float:
     return lags * (2 * count * partners + 20 * (count + partners))
 

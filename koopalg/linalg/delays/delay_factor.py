@@ -12,7 +12,9 @@ from koopalg.linalg.factor.graded_cholesky import graded_cholesky
 from koopalg.linalg.factor.gram import FEWEST_ENTRIES, SAFE_CONDITION, safe_cholesky
 from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor
 
+# Each level adds about 16 bits to a double's 53, and `graded_cholesky` needs about 100.
 _EXACT_LEVELS = 3
+# The largest `Tape.unevenness` for the exact route. It costs the weaker delays four of those bits.
 _EXACT_UNEVENNESS = 16
 
 

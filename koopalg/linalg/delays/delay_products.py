@@ -16,6 +16,7 @@ from koopalg.linalg.blocks import piece_rows
 from koopalg.linalg.delays.delay_block import DelayBlock
 from koopalg.linalg.products import multiply, multiply_adjoint
 
+# Speed: a wider band makes a more efficient matrix product, but multiplies more zeros.
 _WIDEST_PRODUCT = 64
 
 

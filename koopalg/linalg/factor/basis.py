@@ -12,6 +12,7 @@ from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms, multiply_adjoint
 
+# Round-off: a change of basis this near to the identity is ignored, which leaves 11 figures.
 _SAME_BASIS = 1e-11
 
 

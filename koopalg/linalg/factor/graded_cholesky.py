@@ -17,11 +17,18 @@ from koopalg.linalg.factor.double_double import DoubleDouble, power_of_two_above
 from koopalg.linalg.factor.gram import SAFE_CONDITION, adjoint_product, safe_cholesky
 from koopalg.linalg.factor.streaming import triangular_factor
 
+# A round takes pivots down to this share of its largest, so its block stays within SAFE_CONDITION
+# as a rule. A narrower range would need more rounds.
 _PIVOT_RANGE = 1e-4
+# Multipliers amplify the round-off of a Schur complement, so a round with larger ones is halved.
 _LARGEST_MULTIPLIER = 16
+# The square of 4 × EPSILON: a unit column with less outside the span is round-off even to QR.
 _ROUNDOFF_PIVOT = 2.0**-100
+# An entry that is left above 128 such pivots is no round-off, and shows an indefinite matrix.
 _LARGEST_REMAINDER = 2.0**-93
+# Two slices of norm 2²⁶ have an inner product within a double's 53 bits.
 _BITS = 26
+# What each level of `sliced_product` then gains, for up to 3,000 rows.
 _BITS_GAINED = 22
 
 
@@ -35,6 +42,7 @@ def graded_cholesky(gram: DoubleDouble) -> Array | None:
         pstrf: Any = scipy.linalg.get_lapack_funcs("pstrf", (rest.high,))
         _, pivots, count, _ = pstrf(rest.high, max(largest * _PIVOT_RANGE, _ROUNDOFF_PIVOT))
         columns, rest = columns[pivots - 1], rest[np.ix_(pivots - 1, pivots - 1)]
+        # A plain product is trusted to 46 bits, and exact levels supply the rest.
         levels = math.ceil(math.log2(largest / _ROUNDOFF_PIVOT / 2**46) / _BITS_GAINED)
         if (eliminated := _eliminate(rest, count, max(levels, 0))) is None:
             return None

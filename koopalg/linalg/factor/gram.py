@@ -17,6 +17,7 @@ The factor errs by about this times the round-off, so it keeps about nine figure
 FEWEST_ENTRIES = 2**19
 """A smaller matrix takes its QR decomposition, however well it is conditioned: it is cheap."""
 
+# The largest eigenvalue only scales a threshold, so a rough estimate of it will do.
 _POWER_STEPS = 4
 
 

@@ -12,6 +12,7 @@ from koopalg.errors import KoopalgValueError
 from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms, multiply
 
+# Rows beyond these add no allowance for round-off, which so stops at 2e-10. See `sampling_noise`.
 _LONGEST_ROUNDOFF_GROWTH = 2**20
 
 

@@ -15,8 +15,11 @@ from scipy.linalg import get_blas_funcs
 
 from koopalg._support.values import Array
 
+# The states in a segment. With four, a step turns the parts a and b through a right angle.
 _SEGMENT = 4
+# The real Fourier basis of a segment: first its modes of eigenvalue 1 and −1,
 _STEADY, _ALTERNATING = np.array([[1, 1, 1, 1], [1, -1, 1, -1]]) / 2
+# and then the cosine and the sine that span those of eigenvalue ±i.
 _A, _B = np.array([[1, 0, -1, 0], [0, 1, 0, -1]]) / np.sqrt(2)
 _PARTS = np.array([_STEADY, _ALTERNATING, _A + _B, _A, _B])
 

@@ -8,6 +8,8 @@ from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.linalg.factor.basis import svd
 
+# Statistical policy: the standard deviations by which a component must beat a useless one. For one
+# target with Gaussian noise, under 1% of useless ones do. More would drop weak signals.
 _FEWEST_DEVIATIONS = 4.0
 
 

@@ -89,12 +89,12 @@ def working_bytes(rows: int, columns: int) -> int:
 
 
 def triangular_factor(matrix: Array) -> Array:
-    """R of a matrix that is at hand."""
+    """The triangle R of the QR decomposition of a matrix that is in memory."""
     factor = StreamingFactor(matrix.shape[1], len(matrix))
     factor.add(matrix)
     return factor.triangle()
 
 
 def merged_factor(triangles: list[Array]) -> Array:
-    """R of all the rows that some factors stand for."""
+    """The triangle R of all the rows that some triangular factors stand for."""
     return triangular_factor(np.vstack(triangles))

@@ -21,9 +21,13 @@ from koopalg.linalg.factor.pair_gram import add_squares, pair_gram
 from koopalg.linalg.factor.streaming import StreamingFactor
 from koopalg.linalg.products import column_norms
 
+# Speed: with fewer functions QR is cheap, and the flops saved do not repay the extra copies.
 _FEWEST_FUNCTIONS = 50
+# Whitening by a triangle of this condition number leaves the rows about nine figures.
 _TRIANGLE_CONDITION = 1e7
+# The first rows must whiten all of X so well that its Gram matrix loses only four digits.
 _WHITENED_CONDITION = 1e4
+# That of the Gram matrix of [X Y]. Residuals above 1e-5 pass, and keep six figures.
 _JOINT_CONDITION = 1e10
 
 

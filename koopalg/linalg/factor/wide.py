@@ -11,7 +11,9 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.linalg.factor.gram import FEWEST_ENTRIES, SAFE_CONDITION, gram_matrix, safe_cholesky
 
+# Speed: one block in so many is tried first, which caps the work lost on a hopeless matrix.
 _SAMPLED_SHARE = 8
+# A sample may be worse conditioned than the whole, so its limit is this many times looser.
 _SAMPLE_ALLOWANCE = 10
 
 

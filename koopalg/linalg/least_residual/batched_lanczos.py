@@ -24,11 +24,18 @@ from koopalg.linalg.spectral.compression import Compression
 SMALL_RESIDUAL = 0.03
 """Below this, squaring and an absolute tolerance leave too few digits."""
 
+# Statistical policy: the chance at each point that the random start hides the lowest eigenvalue.
+# The number of steps grows only with its logarithm.
 _MISS_PROBABILITY = 1e-6
+# A squared residual is allowed so many round-offs of the matrix's norm, as a safety factor.
 _ROUNDOFF_MARGIN = 8
+# Speed: a batch's vectors take 0.5 MB in single precision, so that a step stays in the cache.
 _BATCH_ENTRIES = 2**16
+# Speed: the fewest points in a batch, since a product with fewer columns is inefficient.
 SMALLEST_BATCH = 64
+# Speed: a test of convergence solves an eigenproblem for each point, so the first steps have none.
 _FIRST_CHECK = 16
+# Every step's vectors are kept, so this caps the memory. Unfinished points go to another method.
 _MOST_STEPS = 500
 
 
@@ -151,6 +158,7 @@ def _weight_below(alphas: Array, betas: Array, points: Array) -> Array:
     for gap, beta in zip(alphas.T - points, betas.T, strict=True):
         following = (gap * value - coupling * before) / beta
         below &= following > 0
+        # Capping the polynomials avoids overflow, and can only loosen the bound.
         scale = 1e20 / np.maximum(np.abs(following), 1e20)
         before, value, coupling = value * scale, following * scale, beta
         total += value**2

@@ -15,6 +15,7 @@ from koopalg.linalg.least_residual.batched_lanczos import SMALL_RESIDUAL
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.unitary import unitary_eigenpairs
 
+# Speed: a step of bisection costs N × rank² a point, so higher ranks are left to Lanczos.
 _HIGHEST_RANK = 20
 
 

@@ -25,8 +25,11 @@ INVERSE_TOLERANCE = 1e-6
 LARGEST_NORM = 1e150
 """Lanczos on an inverse is given up at this norm, whose square is close to overflow."""
 
+# A point that needs more steps is left to another method, so that it does not hold up its batch.
 _MOST_STEPS = 20
+# The limit on ‖F‖. Applying (I + F*F)⁻¹ cancels by its square, which is six digits here.
 _LARGEST_COUPLING = 1e3
+# Speed: triangles up to this size are solved row by row, and larger ones by matrix products.
 _LEAF_ROWS = 16
 
 

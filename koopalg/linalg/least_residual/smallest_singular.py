@@ -25,12 +25,19 @@ from koopalg.linalg.least_residual.shifted_inverse import (
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.schur import complex_schur
 
+# Speed: up to this dimension, an SVD at each point is too cheap for an iteration to repay.
 _SMALL_DIMENSION = 80
+# Speed: the same holds while points × dimension³ is below this, at any dimension.
 _SMALL_WORK = 10**9
+# Speed: a Schur form costs several SVDs, so it is not computed for so few points.
 _FEW_POINTS = 6
+# Speed: the fewest points that repay the decomposition with which a batched method starts.
 _BATCHED_POINTS = 8
+# Each step costs O(N²). After so many, the point takes an SVD instead.
 _INVERSE_STEPS = 60
+# Speed: a probe is a Cholesky factorisation, so at most one point in so many is probed.
 _POINTS_PER_PROBE = 100
+# About so many probes are enough, since they only choose the order of the methods.
 _MOST_PROBES = 6
 
 _Advance: TypeAlias = Callable[[int], object]

@@ -34,7 +34,7 @@ class ForcedFit(Value):
 
     @classmethod
     def of(cls, x: Array, v: Array, y: Array, floor: float) -> "ForcedFit":
-        """Singular values up to `floor` are round-off."""
+        """The fit of y to x and v, in which singular values up to `floor` are round-off."""
         driven, to_driven = orthonormal_range(v, floor)
         own, free = orthonormal_range(outside(x, driven), floor)
         images = outside(y, driven)

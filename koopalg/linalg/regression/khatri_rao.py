@@ -6,6 +6,7 @@ import scipy.linalg
 from koopalg._support.values import Array
 from koopalg.linalg.factor.streaming import StreamingFactor
 
+# Round-off: the normal equations are used while they lose under four digits.
 _NORMAL_CONDITION = 1e4
 
 

@@ -7,8 +7,11 @@ import numpy as np
 from koopalg._support.feedback import warn
 from koopalg._support.values import Array
 
+# ADMM's residuals, relative to the largest threshold. A looser one misjudges rows near their own.
 _TOLERANCE = 1e-9
+# ADMM is slow on nearly dependent modes. This caps the time, and reaching it draws a warning.
 _MOST_ITERATIONS = 20_000
+# Speed: ρ is adapted only now and then, so that the residuals can respond to the last change.
 _REBALANCE_EVERY = 25
 
 
@@ -23,7 +26,7 @@ class Lasso:
 
     @property
     def thresholds(self) -> Array:
-        """Penalties at or above all of these keep nothing."""
+        """A penalty for each row. Penalties at or above all of these keep no row."""
         return np.asarray(2 * np.linalg.norm(np.hstack(self._pairings), axis=1))
 
     def support(self, penalties: Array) -> Array:

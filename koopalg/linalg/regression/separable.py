@@ -5,8 +5,11 @@ import numpy as np
 
 from koopalg._support.values import Array
 
+# The normal equations keep seven digits at this condition number, before one step of refinement.
 _GRAM_CONDITION = 1e9
+# Singular values below this share of the largest, some hundreds of round-offs, count as zero.
 _RANK_TOLERANCE = 1e-13
+# Eigenvalues of a Hessian of unit diagonal are round-off below this, and are raised to it.
 _SMALLEST_CURVATURE = 1e-15
 
 

@@ -7,14 +7,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from koopalg._support.values import Array
 
+# How many lags are tried beyond the best order so far. More would find longer echoes, at more cost.
 _PATIENCE = 14
+# Just below 1, so that the process is stationary and log(1 − |k|²) is finite.
 _LARGEST_REFLECTION = 1 - 1e-12
+# Speed: a taller band makes a more efficient matrix product, but multiplies more zeros.
 _BAND_ROWS = 32
+# A relative addition to each variance, above round-off, which keeps the covariances invertible.
 _NUGGET = 1e-12
 
 
 def burg(series: Array, starts: Array, most: int, critical_deviance: float, floor: float) -> Array:
-    """Burg's reflection coefficients, of the order that minimises deviance + critical_deviance × order.
+    """Burg's reflection coefficients, of the order with least deviance + critical_deviance × order.
 
     No lag reaches back across one of the `starts`. White noise of variance `floor` is taken to lie
     on the series, or a few lags would predict any smooth one.

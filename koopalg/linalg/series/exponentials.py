@@ -7,7 +7,9 @@ from numpy.polynomial.legendre import legvander
 
 from koopalg._support.values import Array, Value, lazy
 
+# Speed: the rows of the fine table in `waves`. The coarse one has a row for every so many times.
 _TABLE_ROWS = 64
+# Smaller eigenvalues of the shift are round-off, and are raised to this for a finite logarithm.
 _SMALLEST_EIGENVALUE = 1e-13
 
 

@@ -10,6 +10,7 @@ from scipy.linalg import get_lapack_funcs, solve_toeplitz
 
 from koopalg._support.values import Array
 
+# The exact filter is infinite. More lags would whiten a weak process of long memory better.
 _LAGS = 16
 
 
