@@ -43,7 +43,7 @@ _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86_400}
 
 @functools.lru_cache(1024)
 def kind_of(cell: str) -> Kind:
-    """What a cell holds."""
+    """Whether a cell holds a number, a date, text or a missing value."""
     if cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdigit():
         return "number"
     if MISSING.fullmatch(cell):

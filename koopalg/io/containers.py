@@ -156,7 +156,7 @@ def _netcdf(group: Any, prefix: str) -> Listing:
 
 
 def _require_inflated_within(path: Path, file: BinaryIO, limit: int) -> None:
-    """A compressed element of a MAT file states its size, which is tested first, then counted."""
+    """Refuse a MAT file that inflates past the limit, by its stated sizes and then by counting."""
     order, position, size = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:]), 128, 0
     require_within(path, total := file.seek(0, 2), limit)
     while order and file.seek(position) < total:

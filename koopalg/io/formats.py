@@ -130,7 +130,7 @@ def _as_utf8(content: bytes, encoding: str | None) -> bytes:
 
 
 def _code_page(content: bytes) -> str:
-    """Detectors are right about whole words in other scripts, and wrong about a lone accent."""
+    """A guess at the encoding. A detector is asked only about whole words, not a lone accent."""
     words = b"\n".join(line for line in content[:100_000].splitlines() if not line.isascii())
     if re.search(rb"[\x80-\xff]{3}", words) and importlib.util.find_spec("charset_normalizer"):
         best = require("charset_normalizer", "io", "This text").from_bytes(words).best()

@@ -76,7 +76,7 @@ def call_on_vector(function: AngleFunction, points: Array, role: str) -> Array:
 
 
 def _entrywise(function: AngleFunction, points: Array) -> ArrayLike:
-    """A function that takes only single numbers, such as math.cos, is called on each."""
+    """The function's values, taken one by one if, like math.cos, it refuses arrays."""
     try:
         return function(points)
     except (TypeError, ValueError):

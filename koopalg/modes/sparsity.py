@@ -23,6 +23,7 @@ def supports(lasso: Lasso, units: Array, penalties: Sequence[float]) -> list[Arr
 
 def support_of_size(lasso: Lasso, units: Array, count: int) -> Array:
     """The largest set of at most `count` modes that some penalty keeps."""
+    # Dividing by a vanishing unit would overflow.
     best, penalized = np.zeros(len(units), bool), units > 1e-150 * units.max()
     high = float(np.max(lasso.thresholds[penalized] / units[penalized], initial=0))
     low, decades, bisections = 0.0, 0, 0

@@ -36,7 +36,7 @@ def eigenpairs(K: Expr) -> list[tuple[Expr, Expr]]:
 
 
 def _algebraic(K: Expr, factor: Expr, multiplicity: int) -> Iterator[tuple[Expr, Expr]]:
-    """For a simple root t, a non-zero column of the adjugate of t − K is an eigenvector."""
+    """The eigenpairs at a factor's simple roots t, from a column of the adjugate of t − K."""
     if multiplicity > 1 or not all(entry.is_Rational for entry in K):
         raise _no_closed_form()
     t, adjugate, term = factor.gen, sympy.zeros(K.rows), sympy.zeros(K.rows)

@@ -66,7 +66,7 @@ class FiniteChain(Value):
         )
 
     def norm(self, g: ArrayLike) -> float:
-        """The root of ``Σ w |g|²``."""
+        """The norm of a vector of values, which is the root of ``Σ w |g|²``."""
         return float(np.sqrt(self.weights @ np.abs(self._vector(g)) ** 2))
 
     def residual(self, z: complex, g: ArrayLike) -> float:

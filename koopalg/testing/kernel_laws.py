@@ -28,6 +28,8 @@ _ORDER_SLACK = 0.4
 _FILTER_FLOOR = 1e-11
 # More points expose subtler indefinite kernels, and the eigenvalues cost the cube of this.
 _CLOUD_POINTS = 150
+# It stands for a measured order that is infinite, so that a violation is a finite number.
+_UNBOUNDED_ORDER = 99
 
 
 def check_filter(f: Filter) -> None:
@@ -63,7 +65,7 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
             return float(nu(1 - h) if x else 1 - nu(h))
 
         return min(nu.order, _HIGHEST_MEASURED) - min(
-            vanishing_order(error, 0.5, _FILTER_FLOOR), 99
+            vanishing_order(error, 0.5, _FILTER_FLOOR), _UNBOUNDED_ORDER
         )
 
     def mass(measure: SpectralMeasure, N: int) -> float:
@@ -72,7 +74,7 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
     def pointwise(N: int) -> float:
         far = np.linspace(1, math.pi, 16 * N)
         coarse, fine = (np.abs(nu.kernel(n)(far)).max() for n in (N, 4 * N))
-        measured = math.log(coarse / fine, 4) if fine > _FILTER_FLOOR else 99
+        measured = math.log(coarse / fine, 4) if fine > _FILTER_FLOOR else _UNBOUNDED_ORDER
         return min(nu.order, _HIGHEST_POINTWISE) - measured
 
     points = drawing(x=st.integers(1, 100).map(lambda k: 1 / k if k < 9 else k / 100))
@@ -144,13 +146,15 @@ def _rational_laws(kernel: RationalKernel) -> Iterator[Law]:
         def error(epsilon: float) -> float:
             return float(abs(of_width(epsilon).multipliers(k)[k] - 1))
 
-        return m - min(vanishing_order(error, 1 / (k * np.abs(a).max()), 1e5 * noise), 99)
+        return m - min(
+            vanishing_order(error, 1 / (k * np.abs(a).max()), 1e5 * noise), _UNBOUNDED_ORDER
+        )
 
     def pointwise(theta: float) -> float:
         def error(epsilon: float) -> float:
             return float(np.abs(of_width(epsilon)(theta + np.array([0, 0.4, -2 * theta]))).max())
 
-        return m - min(vanishing_order(error, 0.2 / np.abs(a).max(), 1e5 * noise), 99)
+        return m - min(vanishing_order(error, 0.2 / np.abs(a).max(), 1e5 * noise), _UNBOUNDED_ORDER)
 
     angles, slack = strategies.angles(), 1e-9 + 100 * noise
     statement = (

@@ -65,7 +65,7 @@ def _decay_rate(x: Array, errors: Array) -> float:
 
 
 def _floor(x: Array, errors: Array) -> float:
-    """A floor is where tiny errors stay well above what their earlier descent predicts."""
+    """The level of round-off: where tiny errors stay well above their earlier trend."""
     largest = float(errors.max(initial=0))
     roundoff = max(EPSILON * largest, 1e-300)
     errors = errors.clip(min=roundoff)

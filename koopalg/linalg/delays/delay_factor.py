@@ -60,7 +60,7 @@ class DelayFactor:
             self._reduce()
 
     def triangle(self) -> Array:
-        """R, with a non-negative diagonal. With fewer rows than columns it is a trapezoid."""
+        """The factor R, with a non-negative diagonal. With few rows it is a trapezoid."""
         self._reduce()
         parts = self._from_grams + ([self._from_rows.triangle()] if self._from_rows else [])
         return parts[0] if len(parts) == 1 else merged_factor([np.empty((0, self._size)), *parts])

@@ -54,7 +54,7 @@ class DelayColumns(Value):
         return len(self.depths) * (rows + runs * (self.deepest - 1))
 
     def cost(self, rows: int, runs: int) -> float:
-        """About the time that their plain Gram matrix takes, in flops."""
+        """About the time that the plain Gram matrix of some runs takes, in flops."""
         size = len(self.lags)
         return self._sample_cost * self.samples(rows, runs) + 4 * runs * size * (size + 100)
 

@@ -21,7 +21,7 @@ _WIDEST_PRODUCT = 64
 
 
 def combinations(block: DelayBlock, coefficients: Array) -> Array:
-    """Ψc, for each column c."""
+    """The product Ψc, with a row for each window and a column for each column c."""
     count, results = coefficients.shape[1], []
     for piece in _pieces(block, count):
         total = np.zeros((1, 1, count))
@@ -36,7 +36,7 @@ def combinations(block: DelayBlock, coefficients: Array) -> Array:
 
 
 def pairings(block: DelayBlock, targets: Array, norms: Array) -> Array:
-    """(Ψ/norms)*r, for each column r. Dividing first keeps the products in range."""
+    """The product (Ψ/norms)*r, for each column r. Dividing first keeps it in range."""
     count, start = targets.shape[1], 0
     totals = np.zeros((block.columns, count), np.result_type(targets, *block.series))
     for piece in _pieces(block, count):

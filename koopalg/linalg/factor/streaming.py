@@ -43,7 +43,7 @@ class StreamingFactor:
             rows = rows[len(fitting) :]
 
     def triangle(self) -> Array:
-        """R, with a non-negative diagonal. With fewer rows than columns it is a trapezoid."""
+        """The factor R, with a non-negative diagonal. With few rows it is a trapezoid."""
         self._reduce()
         triangle = self._stack[: self._used]
         # Householder reflections leave a real diagonal, even for complex rows.

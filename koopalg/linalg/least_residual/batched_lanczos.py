@@ -45,6 +45,7 @@ def lanczos_residuals(
     """Upper bounds within the tolerance, and NaN at the points that need another method."""
     stack, size = np.vstack([compression.inside, compression.outside]), len(compression.inside)
     values = np.full(len(points), np.nan)
+    # The round-off of such large squares would swamp any tolerance.
     if not np.abs(stack).max() < 1e6:
         return values
     squares, basis = np.linalg.eigh(stack.conj().T @ stack)

@@ -25,6 +25,7 @@ def nearly_unitary_residuals(
     """Upper bounds within the tolerance, with NaN for small ones. None if the rank is high."""
     C, E, size = compression.inside, compression.outside, len(compression.inside)
     negligible = tolerance * SMALL_RESIDUAL / 100
+    # Such large entries are far from unitary, and their squares would swamp the tolerance.
     if max(np.abs(C).max(), np.abs(E).max(initial=0)) > 1e3:
         return None
     if np.sum(np.linalg.svd(E, compute_uv=False) ** 2 > negligible) > _HIGHEST_RANK:

@@ -113,7 +113,7 @@ class LeastResiduals(Value):
         return np.asarray(np.hypot(values, self._leaving[1]))
 
     def _one_by_one(self, points: Array, advance: _Advance) -> Array:
-        """In the Schur basis both blocks are triangular, so folding them into one is cheap."""
+        """The value at each point, by folding the Schur basis's two triangles into one."""
         T, below = self._schur
         tpqrt: Any = scipy.linalg.get_lapack_funcs("tpqrt", (T,))
         values, diagonal = np.empty(len(points)), np.arange(len(T))
@@ -147,7 +147,7 @@ class LeastResiduals(Value):
 
 
 def _smallest_of_triangle(R: Array, tolerance: float) -> float:
-    """Lanczos on (R*R)⁻¹, or the SVD if that does not converge."""
+    """The smallest singular value of R, by Lanczos on (R*R)⁻¹ or else by the SVD."""
     blas: Any = scipy.linalg.get_blas_funcs(("trsv", "gemv", "nrm2", "trmv"), (R,))
     trsv, gemv, nrm2, trmv = blas
     basis = np.empty((len(R), _INVERSE_STEPS), np.complex128, order="F")

@@ -47,7 +47,7 @@ class Terms(Value):
 
     @lazy
     def first_columns(self) -> Array:
-        """Where each term's columns begin."""
+        """The index of each term's first column in the basis."""
         return np.searchsorted(self.owners, np.arange(len(self)))
 
     @lazy
@@ -81,7 +81,7 @@ class Terms(Value):
         return np.where(self.exponents.real > 0, span, 0.0)
 
     def waves(self, times: Array, span: float) -> Array:
-        """exp(st − γ·anchor), with a column for each term."""
+        """The matrix exp(st − γ·anchor), with a row for each time and a column for each term."""
         shifts = self.exponents.real * self.anchors(span)
         if times.dtype.kind != "i" or not 4 * _TABLE_ROWS < span < _TABLE_ROWS * len(times) / 4:
             return np.asarray(np.exp(times[:, None] * self.exponents - shifts))
