@@ -1,4 +1,4 @@
-"""Trigonometric polynomials."""
+"""The dictionary of Fourier modes, for periodic coordinates."""
 
 import math
 from collections.abc import Sequence
@@ -67,20 +67,18 @@ class Fourier(Pointwise):
         require_real_states(self, states)
         phases = states @ self._wave_vectors(states.shape[1]).T
         if not self.real:
-            modes: Array = np.exp(1j * phases)
-            return modes
+            return np.asarray(np.exp(1j * phases))
         values = np.ones((len(states), 2 * phases.shape[1] + 1))
         values[:, 1::2], values[:, 2::2] = np.cos(phases), np.sin(phases)
         return values
 
     def _wave_vectors(self, dimension: int) -> Array:
-        """2πk/period in rows. For real modes, one of each pair ±k, and not 0."""
+        """The vectors 2πk/period, in rows. Real modes take one of each pair ±k, and not 0."""
         side = 2 * self.order + 1
         count = side**dimension
         numbers = np.arange(count // 2 + 1 if self.real else 0, count)
         digits = numbers[:, None] // side ** np.arange(dimension)[::-1] % side
-        vectors: Array = (digits - self.order) * (2 * math.pi / np.asarray(self.period))
-        return vectors
+        return np.asarray((digits - self.order) * (2 * math.pi / np.asarray(self.period)))
 
 
 def _phase_label(wave_vector: Array, names: Sequence[str]) -> str:

@@ -92,6 +92,7 @@ def text_of(path: Path, kind: str, options: Options) -> bytes:
             # The trailer gives the size at once, but only up to 4 GB, so it is also counted.
             file.seek(-4, 2)
             stated, size = int.from_bytes(file.read(), "little"), 0
+            # Deflate expands at most 1,032 times, so a larger stated size is damage.
             require_within(path, stated if stated < 1100 * file.tell() else 0, limit)
             with gzip.open(path) as unpacked:
                 while piece := unpacked.read(2**24):
@@ -129,7 +130,7 @@ def _as_utf8(content: bytes, encoding: str | None) -> bytes:
 
 
 def _code_page(content: bytes) -> str:
-    """Detectors are right about whole words in other scripts, and wrong about a lone accent."""
+    """A guess at the encoding. A detector is asked only about whole words, not a lone accent."""
     words = b"\n".join(line for line in content[:100_000].splitlines() if not line.isascii())
     if re.search(rb"[\x80-\xff]{3}", words) and importlib.util.find_spec("charset_normalizer"):
         best = require("charset_normalizer", "io", "This text").from_bytes(words).best()

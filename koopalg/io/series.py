@@ -60,7 +60,7 @@ def from_table(table: Table, options: Options) -> Series:
     chosen, guessed = indices(options.columns, width, "column", table.headers), False
     clock = [] if options.ignores_time else indices(options.time, width, "column", table.headers)
     if not (clock or (chosen and options.time)):
-        clock, guessed = find_clock(table, wary=not chosen)
+        clock, guessed = find_clock(table, accept_year=not chosen)
     if not chosen:
         chosen = [j for j in numeric if j not in clock or (guessed and options.time)]
         for j in list(chosen) if clock else ():
@@ -87,7 +87,7 @@ def from_table(table: Table, options: Options) -> Series:
 
 
 def from_grid(path: Path, grid: Array, headers: list[list[str]], options: Options) -> Series:
-    """The same, for the columns of an array."""
+    """The series in the columns of an array, chosen as `from_table` chooses them."""
     table = Table(path, list(grid.T), ["number"] * grid.shape[1], headers)
     return from_table(table, attrs.evolve(options, time_axis=0))
 

@@ -22,8 +22,10 @@ from koopalg.errors import KoopalgValueError
 
 AngleFunction: TypeAlias = Callable[[Array], ArrayLike]
 
+# One turn of the circle, in radians.
 TURN = 2 * math.pi
 
+# Round-off: an eigenvalue's computed angle may miss the end of an arc by this, and count as on it.
 _SAME_ANGLE = 1e-12
 
 
@@ -35,7 +37,7 @@ def wrap(angles: Array) -> Array:
 
 
 def as_angles(values: object, name: str) -> Array:
-    """Finite real numbers, in any shape."""
+    """A read-only array of finite real angles, in the shape that was given."""
     angles = finite_copy(values, name)
     require_real(angles, f"{name}, in radians,")
     return angles
@@ -74,7 +76,7 @@ def call_on_vector(function: AngleFunction, points: Array, role: str) -> Array:
 
 
 def _entrywise(function: AngleFunction, points: Array) -> ArrayLike:
-    """A function that takes only single numbers, such as math.cos, is called on each."""
+    """The function's values, taken one by one if, like math.cos, it refuses arrays."""
     try:
         return function(points)
     except (TypeError, ValueError):
@@ -106,11 +108,10 @@ class Arc:
             return np.ones(angles.shape)
         first, last = wrap(np.array([self.start, self.stop]) - _SAME_ANGLE)
         after, before = angles >= first, angles < last
-        inside: Array = after & before if first <= last + _SAME_ANGLE else after | before
-        return inside
+        return np.asarray(after & before if first <= last + _SAME_ANGLE else after | before)
 
 
 def angles_of(eigenvalues: Array) -> Array:
-    """Arg λ, in [−π, π)."""
+    """The argument of each eigenvalue, in [−π, π)."""
     angles = np.angle(eigenvalues + 0.0)
     return np.where(angles == math.pi, -math.pi, angles)

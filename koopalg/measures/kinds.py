@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_instance, require_callable
-from koopalg._support.arrays import as_vector, finite_copy, function_name, require_real
+from koopalg._support.arrays import as_vector, function_name, real_copy
 from koopalg._support.markup import latex_number
 from koopalg._support.text import counted, short_list
 from koopalg._support.values import Array
@@ -15,6 +15,7 @@ from koopalg.measures.densities import Density, GivenDensity, Series
 from koopalg.measures.measure import SpectralMeasure, measure_of, parts_of
 from koopalg.measures.parts import Atoms
 
+# So many atoms fit on about a line when a measure is printed.
 _LISTED_ATOMS = 5
 
 
@@ -36,19 +37,18 @@ class AtomicMeasure(SpectralMeasure):
     """
 
     def __init__(self, angles: ArrayLike, weights: ArrayLike) -> None:
-        places, given = as_angle_list(angles, "angles"), finite_copy(weights, "weights")
-        require_real(given, "weights")
+        places, given = as_angle_list(angles, "angles"), real_copy(weights, "weights")
         masses = as_vector(np.atleast_1d(given), len(places), "weights", "angle")
         self.__attrs_init__(Atoms(places, masses), None)
 
     @property
     def angles(self) -> Array:
-        """Where the atoms are."""
+        """The angle of each atom, in [−π, π)."""
         return cast("Atoms", self._atoms).angles
 
     @property
     def weights(self) -> Array:
-        """The mass of each."""
+        """The mass of each atom, in the order of `angles`."""
         return cast("Atoms", self._atoms).weights
 
     def __repr__(self) -> str:
@@ -95,7 +95,7 @@ class DensityMeasure(SpectralMeasure):
         return measure_of(None, Series(np.ones(1)))
 
     def density(self, angles: ArrayLike) -> Any:
-        """ρ at each angle."""
+        """The density ρ at each angle, in the shape of `angles`."""
         return at_angles(lambda theta: cast("Density", self._density).values(wrap(theta)), angles)
 
     def __repr__(self) -> str:
@@ -118,12 +118,12 @@ class MixedMeasure(SpectralMeasure):
 
     @property
     def atomic(self) -> AtomicMeasure:
-        """The point masses."""
+        """The point masses, as a measure of their own."""
         return measure_of(cast("Atoms", self._atoms), None)
 
     @property
     def continuous(self) -> DensityMeasure:
-        """The rest."""
+        """The part that has a density, as a measure of its own."""
         return measure_of(None, cast("Density", self._density))
 
     def density(self, angles: ArrayLike) -> Any:

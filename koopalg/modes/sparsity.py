@@ -7,7 +7,9 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.linalg.regression.lasso import Lasso
 
+# The search lowers the penalty by at most 1e12, which is already past the lasso's tolerance.
 _DECADES = 12
+# So many bisections of a decade find a penalty to 4e-5. Modes that enter closer are not parted.
 _BISECTIONS = 16
 
 
@@ -21,8 +23,9 @@ def supports(lasso: Lasso, units: Array, penalties: Sequence[float]) -> list[Arr
 
 def support_of_size(lasso: Lasso, units: Array, count: int) -> Array:
     """The largest set of at most `count` modes that some penalty keeps."""
-    best, priced = np.zeros(len(units), bool), units > 1e-150 * units.max()
-    high = float(np.max(lasso.thresholds[priced] / units[priced], initial=0))
+    # Dividing by a vanishing unit would overflow.
+    best, penalized = np.zeros(len(units), bool), units > 1e-150 * units.max()
+    high = float(np.max(lasso.thresholds[penalized] / units[penalized], initial=0))
     low, decades, bisections = 0.0, 0, 0
     while best.sum() < count and decades < _DECADES and bisections < _BISECTIONS:
         penalty = np.sqrt(low) * np.sqrt(high) if low else high / 10

@@ -20,13 +20,16 @@ from koopalg.measures import (
 )
 from koopalg.measures.kinds import AtomicMeasure
 from koopalg.measures.measure import measure_of, parts_of
+from koopalg.measures.positivity import TOLERANCE
 from koopalg.plotting.style import GUIDE, Axes, name_curve, next_color
 from koopalg.results import Forecast
 
-_FEWEST_POINTS = 2000
+# Equally spaced points on a curve: more than the pixels across a usual figure.
+CURVE_POINTS = 2000
+# The cap on the points that follow a density's panels, which keeps drawing quick.
 _MOST_POINTS = 100_000
+# A panel holds up to about 2.5 waves, so each wave gets about ten points.
 _POINTS_PER_PANEL = 24
-_ROUND_OFF = 1e-10
 
 
 def measure(
@@ -74,13 +77,13 @@ def _samples(edges: Array, low: float, high: float) -> Array:
     """Angles that show every feature of the density, however narrow."""
     inside = np.union1d(edges[(low < edges) & (edges < high)], [low, high])
     pieces = min(_POINTS_PER_PANEL, _MOST_POINTS // len(inside))
-    return np.union1d(subdivide(inside, pieces), np.linspace(low, high, _FEWEST_POINTS))
+    return np.union1d(subdivide(inside, pieces), np.linspace(low, high, CURVE_POINTS))
 
 
 def kernel(
     kappa: SmoothingKernel, ax: Axes, *, limits: ArrayLike | None = None, label: str | None = None
 ) -> None:
-    """The kernel near its peak."""
+    """Draw the kernel against the angle, by default near its peak."""
     reach = min(math.pi, 12 / (math.pi * abs(float(kappa(0.0))) or 1))
     window = (-reach, reach) if limits is None else limits
     name = label or _kernel_name(kappa)
@@ -96,16 +99,16 @@ def _kernel_name(kappa: SmoothingKernel) -> str | None:
 
 
 def filter_function(nu: Filter, ax: Axes, *, label: str | None = None) -> None:
-    """The filter on [−1, 1]."""
+    """Draw the filter on [−1, 1]."""
     x = np.linspace(-1, 1, 801)
     name_curve(ax, ax.plot(x, nu(x), color=next_color(ax))[0], nu.name if label is None else label)
     ax.set(xlabel="x = k/N", ylabel="filter")
 
 
 def moments(c: Moments, ax: Axes) -> None:
-    """The autocorrelation."""
+    """Draw the moments against their order, with the imaginary parts if there are any."""
     real = ax.plot(c.values.real, color=next_color(ax))[0]
-    if np.abs(c.values.imag).max() > _ROUND_OFF * np.abs(c.values).max():
+    if np.abs(c.values.imag).max() > TOLERANCE * np.abs(c.values).max():
         name_curve(ax, real, "real part")
         name_curve(ax, ax.plot(c.values.imag, color=next_color(ax))[0], "imaginary part")
     ax.set(xlabel="order n", ylabel="moment")

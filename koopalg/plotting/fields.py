@@ -14,7 +14,9 @@ from koopalg.errors import KoopalgValueError
 from koopalg.plotting.style import Axes, name_curve, next_color, part_of
 from koopalg.results import Eigenpair
 
-_DOTS = 20_000
+# More dots would mostly hide each other, and slow the drawing.
+_MOST_DOTS = 20_000
+# The memory for the windows that are read for those dots. Wide states get fewer dots.
 _SAMPLED_BYTES = 2**27
 
 
@@ -90,7 +92,7 @@ def observable(
     if states is None:
         windows = geometry_of(g.space).source.states("Plotting without states=")
         paths = windows.spread(
-            min(_DOTS, max(1, _SAMPLED_BYTES // (8 * windows.length * windows.state_size)))
+            min(_MOST_DOTS, max(1, _SAMPLED_BYTES // (8 * windows.length * windows.state_size)))
         )
         values, starts = g.on_windows(paths), paths[:, 0].real
     else:

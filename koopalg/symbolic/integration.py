@@ -14,6 +14,7 @@ Weight: TypeAlias = Literal["flat", "normal", "arcsine"]
 Box: TypeAlias = tuple[tuple[Expr, Expr, Expr], ...]
 
 _WAVES = (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
+# Each piece is a symbolic integral, so this caps the time spent on an integrand of many jumps.
 _MOST_PIECES = 4096
 _INFINITE = (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.AccumBounds)
 
@@ -50,7 +51,7 @@ def _on_box(integrand: Expr, box: Box, weight: Weight) -> Expr:
     for term in sympy.Add.make_args(_expanded(integrand)):
         for v, low, high in box:
             term, factor = term.as_independent(v, as_Add=False)
-            term = term * _along(factor, v, low, high, weight)
+            term = term * _integrate_factor(factor, v, low, high, weight)
             if term.has(sympy.Integral):
                 return term
         total += term
@@ -69,7 +70,7 @@ def _is_linear(phase: Expr) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def _along(factor: Expr, v: Expr, low: Expr, high: Expr, weight: Weight) -> Expr:
+def _integrate_factor(factor: Expr, v: Expr, low: Expr, high: Expr, weight: Weight) -> Expr:
     degree, rate = 0, sympy.S.Zero
     for base, power in (part.as_base_exp() for part in sympy.Mul.make_args(factor)):
         if base == v and power.is_Integer and power > 0:

@@ -16,6 +16,7 @@ from koopalg.measures import DensityMeasure, Moments
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import as_real_states
 
+# Arnold's matrix. It is symmetric, so it acts alike on rows and on columns.
 _MATRIX = np.array([[2, 1], [1, 1]])
 
 
@@ -35,8 +36,7 @@ class CatMap(Value, FullCircleSpectrum):
 
     def step(self, states: ArrayLike) -> Array:
         """The image of each state."""
-        images: Array = (as_real_states(self, states, 2) @ _MATRIX % 1).reshape(np.shape(states))
-        return images
+        return np.asarray((as_real_states(self, states, 2) @ _MATRIX % 1).reshape(np.shape(states)))
 
     def snapshots(self, count: int = 128, steps: int = 32) -> SnapshotData:
         """Exact orbits from a grid of count × count states, with total weight 1.
@@ -58,7 +58,7 @@ class CatMap(Value, FullCircleSpectrum):
         return (np.exp(2 * x + y) + np.exp(5 * x + 3 * y) / 2).reshape(np.shape(states)[:-1])[()]
 
     def dictionary(self, delays: int = 32) -> Delays:
-        """Delays of that observable."""
+        """The dictionary of so many delays of `observable`."""
         return Delays(delays, of=self.observable)
 
     def spectral_measure(self) -> DensityMeasure:

@@ -14,9 +14,11 @@ from koopalg.dictionaries import Constant, Dictionary, RadialBasis
 from koopalg.errors import KoopalgValueError
 from koopalg.systems.noisy import Noisy
 
+# The time of one Euler move. Shorter ones follow the diffusion better, and cost more.
 _LONGEST_MOVE = 0.01
-_GRID = 801
-_RAREST = 25
+# The points for the exact eigenvalues, which cost the cube of this. Each is allowed 20 of them.
+_GRID_POINTS = 801
+_EDGE_ENERGY = 25
 """The grid ends where the density has fallen by this power of e."""
 
 
@@ -49,7 +51,7 @@ class DoubleWell(Noisy):
     dt: float = attrs.field(default=0.1, converter=_as_dt)
 
     def potential(self, states: ArrayLike) -> Any:
-        """V at each state."""
+        """The potential V = (x² − 1)² at each state."""
         return _potential(finite_copy(states, "states"))
 
     def dictionary(self, count: int = 12) -> Dictionary:
@@ -60,8 +62,10 @@ class DoubleWell(Noisy):
 
     def eigenvalues(self, count: int = 5) -> Array:
         """The largest eigenvalues of one step, from its transition density on a fine grid."""
-        if as_count(count, "count") > _GRID // 20:
-            raise KoopalgValueError(f"The grid resolves {_GRID // 20} eigenvalues, not {count}.")
+        if as_count(count, "count") > _GRID_POINTS // 20:
+            raise KoopalgValueError(
+                f"The grid resolves {_GRID_POINTS // 20} eigenvalues, not {count}."
+            )
         x, spacing = self._grid[:, None], self._grid[1] - self._grid[0]
         forward = self._log_flux(x, x.T)
         flux = np.minimum(forward, forward.T)
@@ -84,7 +88,9 @@ class DoubleWell(Noisy):
 
     @lazy
     def _grid(self) -> Array:
-        return np.linspace(-1, 1, _GRID) * math.sqrt(1 + math.sqrt(_RAREST * self.temperature))
+        return np.linspace(-1, 1, _GRID_POINTS) * math.sqrt(
+            1 + math.sqrt(_EDGE_ENERGY * self.temperature)
+        )
 
     def _energy(self, x: Array) -> Array:
         return _potential(x) / self.temperature

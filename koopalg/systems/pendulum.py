@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count
-from koopalg._support.arrays import finite_copy, require_real
+from koopalg._support.arrays import real_copy
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries import Delays
 from koopalg.errors import KoopalgValueError
@@ -16,7 +16,8 @@ from koopalg.measures.angles import wrap
 from koopalg.systems.circle import FullCircleSpectrum
 from koopalg.systems.flow import Flow
 
-_FASTEST = 5.0
+# The edge of the grid, where the squared modulus of `observable` is exp(−25), about 1e-11.
+_LARGEST_VELOCITY = 5.0
 
 
 @attrs.frozen(slots=False)
@@ -43,8 +44,10 @@ class Pendulum(Flow, FullCircleSpectrum):
         over `steps`.
         """
         side = as_count(count, "count")
-        edge = _FASTEST * (1 - 1 / side)
-        speeds = Quadrature(np.linspace(-edge, edge, side), np.full(side, 2 * _FASTEST / side))
+        edge = _LARGEST_VELOCITY * (1 - 1 / side)
+        speeds = Quadrature(
+            np.linspace(-edge, edge, side), np.full(side, 2 * _LARGEST_VELOCITY / side)
+        )
         grid = Quadrature.periodic(side) * speeds
         orbits = self.trajectories(grid.nodes, steps, dt)
         orbits[..., 0] = wrap(orbits[..., 0])
@@ -57,7 +60,7 @@ class Pendulum(Flow, FullCircleSpectrum):
         return np.exp(1j * x - y**2 / 2).reshape(np.shape(states)[:-1])[()]
 
     def dictionary(self, delays: int = 50) -> Delays:
-        """Delays of that observable."""
+        """The dictionary of so many delays of `observable`."""
         return Delays(delays, of=self.observable)
 
     def energy(self, states: ArrayLike) -> Any:
@@ -69,8 +72,7 @@ class Pendulum(Flow, FullCircleSpectrum):
         """2π over the exact period of the orbit with each energy. It is 0 on the separatrix."""
         from scipy.special import ellipk
 
-        energies = finite_copy(energy, "energy")
-        require_real(energies, "energy")
+        energies = real_copy(energy, "energy")
         if np.any(energies < -1):
             raise KoopalgValueError(
                 f"The least energy is -1, at rest, and {energies.min():g} is less."

@@ -18,11 +18,18 @@ from koopalg.testing import measure_strategies as strategies
 from koopalg.testing.laws import Law, drawing, mismatch, verify
 from koopalg.testing.rates import vanishing_order
 
+# A flatter filter meets `_FILTER_FLOOR` too early for its order to be measured.
 _HIGHEST_MEASURED = 16
+# The tail of a kernel of degree 512 meets that floor at about this order.
 _HIGHEST_POINTWISE = 6
+# Orders are whole numbers, so a slack under a half still tells each from the next.
 _ORDER_SLACK = 0.4
+# Values of order 1 that cancel to less than this keep under five figures, too few for a slope.
 _FILTER_FLOOR = 1e-11
+# More points expose subtler indefinite kernels, and the eigenvalues cost the cube of this.
 _CLOUD_POINTS = 150
+# It stands for a measured order that is infinite, so that a violation is a finite number.
+_UNBOUNDED_ORDER = 99
 
 
 def check_filter(f: Filter) -> None:
@@ -58,7 +65,7 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
             return float(nu(1 - h) if x else 1 - nu(h))
 
         return min(nu.order, _HIGHEST_MEASURED) - min(
-            vanishing_order(error, 0.5, _FILTER_FLOOR), 99
+            vanishing_order(error, 0.5, _FILTER_FLOOR), _UNBOUNDED_ORDER
         )
 
     def mass(measure: SpectralMeasure, N: int) -> float:
@@ -67,7 +74,7 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
     def pointwise(N: int) -> float:
         far = np.linspace(1, math.pi, 16 * N)
         coarse, fine = (np.abs(nu.kernel(n)(far)).max() for n in (N, 4 * N))
-        measured = math.log(coarse / fine, 4) if fine > _FILTER_FLOOR else 99
+        measured = math.log(coarse / fine, 4) if fine > _FILTER_FLOOR else _UNBOUNDED_ORDER
         return min(nu.order, _HIGHEST_POINTWISE) - measured
 
     points = drawing(x=st.integers(1, 100).map(lambda k: 1 / k if k < 9 else k / 100))
@@ -139,13 +146,15 @@ def _rational_laws(kernel: RationalKernel) -> Iterator[Law]:
         def error(epsilon: float) -> float:
             return float(abs(of_width(epsilon).multipliers(k)[k] - 1))
 
-        return m - min(vanishing_order(error, 1 / (k * np.abs(a).max()), 1e5 * noise), 99)
+        return m - min(
+            vanishing_order(error, 1 / (k * np.abs(a).max()), 1e5 * noise), _UNBOUNDED_ORDER
+        )
 
     def pointwise(theta: float) -> float:
         def error(epsilon: float) -> float:
             return float(np.abs(of_width(epsilon)(theta + np.array([0, 0.4, -2 * theta]))).max())
 
-        return m - min(vanishing_order(error, 0.2 / np.abs(a).max(), 1e5 * noise), 99)
+        return m - min(vanishing_order(error, 0.2 / np.abs(a).max(), 1e5 * noise), _UNBOUNDED_ORDER)
 
     angles, slack = strategies.angles(), 1e-9 + 100 * noise
     statement = (

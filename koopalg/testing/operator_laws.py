@@ -19,8 +19,11 @@ from koopalg.sources.delay_matrix import DelayMatrix
 from koopalg.testing.laws import Law, drawing, mismatch, verify
 
 _SCALARS = st.sampled_from([1, 1j, -2, 2 + 1j])
+# The laws that form matrices cost the cube of the dimension, for every example.
 _DENSE_DIMENSION = 200
+# The most values of the dictionary that are held, to sum inner products directly over the data.
 _SUMMED_VALUES = 10**6
+# Two comes first, since one coordinate can hide a function that mixes up its axes.
 _TRIED_DIMENSIONS = (2, 1, 3, 4, 5, 6)
 
 
@@ -159,7 +162,7 @@ def check_dictionary(d: DictionaryLike, states: int | ArrayLike | None = None) -
     """
     __tracebackhide__ = True
     dictionary = as_dictionary(d, "d")
-    verify(dictionary, _dictionary_laws(dictionary, _pool(dictionary, states)))
+    verify(dictionary, _dictionary_laws(dictionary, _trial_states(dictionary, states)))
 
 
 def _dictionary_laws(d: Dictionary, pool: Array) -> Iterator[Law]:
@@ -198,7 +201,7 @@ def _dictionary_laws(d: Dictionary, pool: Array) -> Iterator[Law]:
     yield Law("the Galerkin matrices are the weighted sums of its values", streamed, paths, slack)
 
 
-def _pool(d: Dictionary, states: Any) -> Array:
+def _trial_states(d: Dictionary, states: Any) -> Array:
     if states is not None and not isinstance(states, int | np.integer):
         return as_states(states, "states")
     failures = []

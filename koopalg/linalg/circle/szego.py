@@ -17,6 +17,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.blocks import slices
 from koopalg.linalg.products import multiply_adjoint
 
+# Speed: a complex vector of so many points takes 64 kB, so a recursion's few stay in the cache.
 _CACHED_POINTS = 2**12
 
 
@@ -126,5 +127,4 @@ def caratheodory_function(alphas: Array, points: Array) -> Array:
 
 
 def _complements(alphas: Array) -> Array:
-    rhos: Array = np.sqrt((1 - np.abs(alphas)).clip(min=0) * (1 + np.abs(alphas)))
-    return rhos
+    return np.asarray(np.sqrt((1 - np.abs(alphas)).clip(min=0) * (1 + np.abs(alphas))))

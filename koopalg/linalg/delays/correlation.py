@@ -1,17 +1,21 @@
 """Lagged products of series, by FFT."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from koopalg._support.values import Array
 
-_SHORTEST_STRETCH = 2**15
+# Speed: so many real samples take 256 kB, which keeps their FFT in the cache.
+CACHED_STRETCH = 2**15
+# Speed: FFTs are at least 64 long, since shorter ones are mostly overhead.
 _SHORTEST_SEGMENT = 63
 
 
 def stretch_length(order: int) -> int:
     """How many samples to take at a time: enough to dwarf the overlap, and few for the cache."""
-    return max(_SHORTEST_STRETCH, 8 * order)
+    return max(CACHED_STRETCH, 8 * order)
 
 
 def lagged_products(series: Array, weights: Array, starts: int, order: int) -> Array:
@@ -19,21 +23,17 @@ def lagged_products(series: Array, weights: Array, starts: int, order: int) -> A
 
     Each row of `series` is one x_m. It is taken to be zero beyond its end.
     """
-    import scipy.fft
+    from scipy import fft
 
     heads = series[:, :starts] * weights[:, None]
     if starts == 1 and series.shape[1] > order:
-        products: Array = heads[:, 0].conj() @ series[:, : order + 1]
-        return products
+        return np.asarray(heads[:, 0].conj() @ series[:, : order + 1])
     real = not np.iscomplexobj(series)
-    size = scipy.fft.next_fast_len(starts + order, real)
-    if real:
-        spectrum = (scipy.fft.rfft(series, size) * scipy.fft.rfft(heads, size).conj()).sum(axis=0)
-        products = scipy.fft.irfft(spectrum, size)
-    else:
-        spectrum = (scipy.fft.fft(series, size) * scipy.fft.fft(heads, size).conj()).sum(axis=0)
-        products = scipy.fft.ifft(spectrum)
-    return products[: order + 1]
+    size = fft.next_fast_len(starts + order, real)
+    forward: Any = fft.rfft if real else fft.fft
+    backward: Any = fft.irfft if real else fft.ifft
+    spectrum = (forward(series, size) * forward(heads, size).conj()).sum(axis=0)
+    return np.asarray(backward(spectrum, size)[: order + 1])
 
 
 def cross_correlations(left: Array, right: Array, lags: int) -> Array:
@@ -61,6 +61,7 @@ def cross_correlation_cost(count: int, partners: int, lags: int) -> float:
     return min(_direct_cost(count, partners, lags), _fourier_cost(count, partners))
 
 
+# Costs are in the time of one flop of a large matrix product.
 def _direct_cost(count: int, partners: int, lags: int) -> float:
     return lags * (2 * count * partners + 20 * (count + partners))
 

@@ -12,7 +12,9 @@ from koopalg.linalg.factor.graded_cholesky import graded_cholesky
 from koopalg.linalg.factor.gram import FEWEST_ENTRIES, SAFE_CONDITION, safe_cholesky
 from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor
 
+# Each level adds about 16 bits to a double's 53, and `graded_cholesky` needs about 100.
 _EXACT_LEVELS = 3
+# The largest `Tape.unevenness` for the exact route. It costs the weaker delays four of those bits.
 _EXACT_UNEVENNESS = 16
 
 
@@ -58,7 +60,7 @@ class DelayFactor:
             self._reduce()
 
     def triangle(self) -> Array:
-        """R, with a non-negative diagonal. With fewer rows than columns it is a trapezoid."""
+        """The factor R, with a non-negative diagonal. With few rows it is a trapezoid."""
         self._reduce()
         parts = self._from_grams + ([self._from_rows.triangle()] if self._from_rows else [])
         return parts[0] if len(parts) == 1 else merged_factor([np.empty((0, self._size)), *parts])

@@ -12,6 +12,7 @@ from koopalg._support.values import Array, Value
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms, multiply_adjoint
 
+# Round-off: a change of basis this near to the identity is ignored, which leaves 11 figures.
 _SAME_BASIS = 1e-11
 
 
@@ -72,8 +73,7 @@ class OrthonormalBasis(Value):
         """Turn columns that belong to the dictionary into columns that belong to the basis."""
         if self.rotation is None:
             return scipy.linalg.solve_triangular(self.to_coordinates, rows.T, trans="T").T
-        restricted: Array = rows @ self.to_coefficients
-        return restricted
+        return np.asarray(rows @ self.to_coefficients)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -145,8 +145,7 @@ def scaled_singular_values(x: Array) -> Array:
     """The singular values that decide the rank, relative to the largest."""
     norms = column_norms(x)
     values = scipy.linalg.svdvals(x[: x.shape[1]] / np.where(norms > 0, norms, 1.0))
-    relative: Array = values / (values[0] or 1.0)
-    return relative
+    return np.asarray(values / (values[0] or 1.0))
 
 
 def _invert_triangle(triangle: Array) -> tuple[Array | None, float]:

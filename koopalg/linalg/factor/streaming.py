@@ -42,18 +42,13 @@ class StreamingFactor:
             self._used += len(fitting)
             rows = rows[len(fitting) :]
 
-    def merge(self, other: "StreamingFactor") -> None:
-        """Take in all the rows that another factor has seen."""
-        self.add(other.triangle())
-
     def triangle(self) -> Array:
-        """R, with a non-negative diagonal. With fewer rows than columns it is a trapezoid."""
+        """The factor R, with a non-negative diagonal. With few rows it is a trapezoid."""
         self._reduce()
         triangle = self._stack[: self._used]
         # Householder reflections leave a real diagonal, even for complex rows.
         signs = np.where(triangle.diagonal().real < 0, -1.0, 1.0)
-        result: Array = triangle * signs[:, None]
-        return result
+        return np.asarray(triangle * signs[:, None])
 
     def _make_room(self) -> None:
         full_size = _stack_rows(self._stack.shape[1], None)
@@ -94,12 +89,12 @@ def working_bytes(rows: int, columns: int) -> int:
 
 
 def triangular_factor(matrix: Array) -> Array:
-    """R of a matrix that is at hand."""
+    """The triangle R of the QR decomposition of a matrix that is in memory."""
     factor = StreamingFactor(matrix.shape[1], len(matrix))
     factor.add(matrix)
     return factor.triangle()
 
 
 def merged_factor(triangles: list[Array]) -> Array:
-    """R of all the rows that some factors stand for."""
+    """The triangle R of all the rows that some triangular factors stand for."""
     return triangular_factor(np.vstack(triangles))

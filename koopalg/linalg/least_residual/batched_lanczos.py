@@ -24,11 +24,18 @@ from koopalg.linalg.spectral.compression import Compression
 SMALL_RESIDUAL = 0.03
 """Below this, squaring and an absolute tolerance leave too few digits."""
 
+# Statistical policy: the chance at each point that the random start hides the lowest eigenvalue.
+# The number of steps grows only with its logarithm.
 _MISS_PROBABILITY = 1e-6
-_ROUNDOFFS = 8
+# A squared residual is allowed so many round-offs of the matrix's norm, as a safety factor.
+_ROUNDOFF_MARGIN = 8
+# Speed: a batch's vectors take 0.5 MB in single precision, so that a step stays in the cache.
 _BATCH_ENTRIES = 2**16
-_FEWEST_POINTS = 64
+# Speed: the fewest points in a batch, since a product with fewer columns is inefficient.
+SMALLEST_BATCH = 64
+# Speed: a test of convergence solves an eigenproblem for each point, so the first steps have none.
 _FIRST_CHECK = 16
+# Every step's vectors are kept, so this caps the memory. Unfinished points go to another method.
 _MOST_STEPS = 500
 
 
@@ -38,6 +45,7 @@ def lanczos_residuals(
     """Upper bounds within the tolerance, and NaN at the points that need another method."""
     stack, size = np.vstack([compression.inside, compression.outside]), len(compression.inside)
     values = np.full(len(points), np.nan)
+    # The round-off of such large squares would swamp any tolerance.
     if not np.abs(stack).max() < 1e6:
         return values
     squares, basis = np.linalg.eigh(stack.conj().T @ stack)
@@ -45,13 +53,13 @@ def lanczos_residuals(
     pending = np.ones(len(points), bool)
     for real, cplx in ((np.float32, np.complex64), (np.float64, np.complex128)):
         with np.errstate(over="ignore"):
-            margins = _ROUNDOFFS * float(np.finfo(real).eps) * reach**2
+            margins = _ROUNDOFF_MARGIN * float(np.finfo(real).eps) * reach**2
         chosen = np.flatnonzero(pending & (margins < SMALL_RESIDUAL * tolerance))
         pending[chosen] = False
         # Points of one modulus tend to finish together, which keeps the batches full.
         chosen = chosen[np.argsort(np.abs(points[chosen]))]
         both = np.vstack([C, C.conj().T]).astype(cplx if np.iscomplexobj(C) else real)
-        for piece in slices(len(chosen), max(_FEWEST_POINTS, _BATCH_ENTRIES // size)):
+        for piece in slices(len(chosen), max(SMALLEST_BATCH, _BATCH_ENTRIES // size)):
             batch = chosen[piece]
             z, diagonal = points[batch].astype(cplx), squares.astype(real)
             vectors, floors = _batch(both, diagonal, z, margins[batch], 0.9 * tolerance)
@@ -134,8 +142,7 @@ def _add_multiple(target: Array, vectors: Array, factors: Array, scratch: Array)
 def _real_products(left: Array, right: Array) -> Array:
     real = left.real.dtype
     parts = np.einsum("ij,ij->j", left.view(real), right.view(real))
-    products: Array = parts[::2] + parts[1::2]
-    return products
+    return np.asarray(parts[::2] + parts[1::2])
 
 
 def _lowest_eigenvalues(alphas: Array, betas: Array, margins: Array) -> Array:
@@ -152,6 +159,7 @@ def _weight_below(alphas: Array, betas: Array, points: Array) -> Array:
     for gap, beta in zip(alphas.T - points, betas.T, strict=True):
         following = (gap * value - coupling * before) / beta
         below &= following > 0
+        # Capping the polynomials avoids overflow, and can only loosen the bound.
         scale = 1e20 / np.maximum(np.abs(following), 1e20)
         before, value, coupling = value * scale, following * scale, beta
         total += value**2

@@ -19,17 +19,25 @@ from koopalg.linalg.least_residual.nearly_unitary import nearly_unitary_residual
 from koopalg.linalg.least_residual.shifted_inverse import (
     HIGHEST_RANK,
     INVERSE_TOLERANCE,
+    LARGEST_NORM,
     inverse_residuals,
 )
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.schur import complex_schur
 
+# Speed: up to this dimension, an SVD at each point is too cheap for an iteration to repay.
 _SMALL_DIMENSION = 80
+# Speed: the same holds while points × dimension³ is below this, at any dimension.
 _SMALL_WORK = 10**9
+# Speed: a Schur form costs several SVDs, so it is not computed for so few points.
 _FEW_POINTS = 6
+# Speed: the fewest points that repay the decomposition with which a batched method starts.
 _BATCHED_POINTS = 8
+# Each step costs O(N²). After so many, the point takes an SVD instead.
 _INVERSE_STEPS = 60
+# Speed: a probe is a Cholesky factorisation, so at most one point in so many is probed.
 _POINTS_PER_PROBE = 100
+# About so many probes are enough, since they only choose the order of the methods.
 _MOST_PROBES = 6
 
 _Advance: TypeAlias = Callable[[int], object]
@@ -72,12 +80,12 @@ class LeastResiduals(Value):
             (self._large_together, _BATCHED_POINTS),
             (self._small_together, _BATCHED_POINTS),
         ]
-        if len(points) >= _BATCHED_POINTS and self._look_small(points):
+        if len(points) >= _BATCHED_POINTS and self._probes_are_small(points):
             batched.reverse()
         # Once there is a Schur form, even one point is cheaper in it than by the SVD.
         return [*batched, (self._one_by_one, 1 if "_schur" in vars(self) else _FEW_POINTS + 1)]
 
-    def _look_small(self, points: Array) -> bool:
+    def _probes_are_small(self, points: Array) -> bool:
         """Whether the values are small at a few of the points. It only chooses the method."""
         C = self.compression.inside
         potrf: Any = scipy.linalg.get_lapack_funcs("potrf", (points,))
@@ -105,7 +113,7 @@ class LeastResiduals(Value):
         return np.asarray(np.hypot(values, self._leaving[1]))
 
     def _one_by_one(self, points: Array, advance: _Advance) -> Array:
-        """In the Schur basis both blocks are triangular, so folding them into one is cheap."""
+        """The value at each point, by folding the Schur basis's two triangles into one."""
         T, below = self._schur
         tpqrt: Any = scipy.linalg.get_lapack_funcs("tpqrt", (T,))
         values, diagonal = np.empty(len(points)), np.arange(len(T))
@@ -139,7 +147,7 @@ class LeastResiduals(Value):
 
 
 def _smallest_of_triangle(R: Array, tolerance: float) -> float:
-    """Lanczos on (R*R)⁻¹, or the SVD if that does not converge."""
+    """The smallest singular value of R, by Lanczos on (R*R)⁻¹ or else by the SVD."""
     blas: Any = scipy.linalg.get_blas_funcs(("trsv", "gemv", "nrm2", "trmv"), (R,))
     trsv, gemv, nrm2, trmv = blas
     basis = np.empty((len(R), _INVERSE_STEPS), np.complex128, order="F")
@@ -153,7 +161,7 @@ def _smallest_of_triangle(R: Array, tolerance: float) -> float:
             vector = gemv(-1, basis[:, :k], overlaps, 1, vector)
             alphas[k - 1] += overlaps[-1].real
         betas[k] = nrm2(vector)
-        if not 0 < betas[k] + alphas[k - 1] < 1e150:
+        if not 0 < betas[k] + alphas[k - 1] < LARGEST_NORM:
             break
         ritz, vectors = scipy.linalg.eigh_tridiagonal(alphas[:k], betas[1:k], check_finite=False)
         error = betas[k] * abs(vectors[-1, -1]) / ritz[-1]
