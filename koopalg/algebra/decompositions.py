@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy.linalg
 
 from koopalg._support.arguments import as_count
 from koopalg._support.text import counted
@@ -15,6 +14,7 @@ from koopalg.algebra.space import Observable, ObservableSpace, geometry_of
 from koopalg.errors import ConvergenceError
 from koopalg.linalg import krylov
 from koopalg.linalg.factor import basis
+from koopalg.linalg.spectral.eigen import eigentriples
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -27,7 +27,7 @@ class Eigendecomposition(Value):
     Attributes
     ----------
     eigenvalues
-        Always complex.
+        The eigenvalues, as complex numbers even where they are real.
     """
 
     eigenvalues: Array
@@ -80,21 +80,19 @@ class SingularValueDecomposition(Value):
 
 
 def eig(space: ObservableSpace, formula: Expression, count: int | None) -> Eigendecomposition:
-    """What ``A.eig`` gives."""
+    """The eigenpairs of a formula, by ARPACK if few are wanted and otherwise from its matrix."""
     if found := _iterated(krylov.largest_eigenpairs, formula, count):
         return Eigendecomposition(found[0], space, found[1], formula)
     geometry_of(space).require_dense("eig() without a count")
-    matrix = finite(formula, dense, formula.action)
-    decomposition: Any = scipy.linalg.eig(matrix, left=True)
-    eigenvalues, left, right = decomposition
+    eigenvalues, right, left = eigentriples(finite(formula, dense, formula.action))
     order = np.lexsort((-eigenvalues.imag, -np.abs(eigenvalues)))[:count]
-    return Eigendecomposition(eigenvalues[order] + 0j, space, right[:, order], left[:, order])
+    return Eigendecomposition(eigenvalues[order], space, right[:, order], left[:, order])
 
 
 def svd(
     domain: ObservableSpace, codomain: ObservableSpace, formula: Expression, count: int | None
 ) -> SingularValueDecomposition:
-    """What ``A.svd`` gives."""
+    """The singular triples of a formula, by ARPACK if few are wanted and otherwise densely."""
     if found := _iterated(krylov.largest_singular_triples, formula, count):
         left, values, right = found
     else:

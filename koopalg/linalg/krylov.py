@@ -10,16 +10,25 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres, svds
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array
 from koopalg.errors import ConvergenceError
+from koopalg.linalg.spectral.eigen import eigenpairs
+from koopalg.linalg.spectral.schur import nearest_places
 
+# Above this dimension a matrix takes 200 MB and its decomposition minutes, so products are used.
 LARGEST_DENSE = 5000
-"""Above this dimension, norms and resolvents are found by iteration."""
-
+# Up to this dimension a dense decomposition takes a tenth of a second, and cannot fail.
 _LARGEST_DIRECT = 300
+# The relative residual at which to stop. Round-off in long products keeps a smaller one off.
 _TOLERANCE = 1e-11
-_DISTINCT = 1e-9
-_RESTARTS = 300
+# Converged eigenvalues or directions that differ by less than this are taken to be copies.
+_DISTINCT = 100 * _TOLERANCE
+# An eigenvalue of condition number 1e5 still matches the one that is found for the adjoint.
+_MATCHED_TO = 1e5 * _TOLERANCE
+# ARPACK squares the tolerance of a singular value, so this gives ten digits of the norm.
+_NORM_TOLERANCE = 1e-5
+# More than ARPACK's default of 20, since the moduli of Koopman eigenvalues tend to cluster.
 _KRYLOV_VECTORS = 50
-_SOLVER_RESTARTS = 100
+# ARPACK and GMRES give up after about 15,000 and 5,000 products, so that a failure comes soon.
+_RESTARTS, _SOLVER_RESTARTS = 300, 100
 
 
 def worth_iterating(size: int, count: int) -> bool:
@@ -49,21 +58,18 @@ def largest_eigenpairs(action: Any, count: int) -> tuple[Array, Array]:
         if not (missed := np.abs(more) > np.abs(values).min() * (1 + _DISTINCT)).any():
             break
         found = _span(np.hstack([found, directions[:, missed]]), real)
-        values, combinations = np.linalg.eig(found.conj().T @ (action @ found))
+        values, combinations = eigenpairs(found.conj().T @ (action @ found))
         largest = np.argsort(-np.abs(values), kind="stable")[:count]
-        values, vectors = values[largest] + 0j, found @ combinations[:, largest] + 0j
+        values, vectors = values[largest], found @ combinations[:, largest] + 0j
     order = np.lexsort((-values.imag, -np.abs(values)))
     return values[order], vectors[:, order]
 
 
 def left_eigenvectors(action: Any, eigenvalues: Array) -> Array:
     """The adjoint's unit eigenvectors for the conjugates of some largest eigenvalues."""
-    from scipy.optimize import linear_sum_assignment
-
     values, vectors = largest_eigenpairs(action.H, len(eigenvalues) + 1)
-    distances = np.abs(eigenvalues[:, None] - values.conj())
-    rows, matched = linear_sum_assignment(distances)
-    if distances[rows, matched].max() > 1e-6 * np.abs(eigenvalues).max():
+    matched = nearest_places(eigenvalues, values.conj())
+    if np.abs(eigenvalues - values[matched].conj()).max() > _MATCHED_TO * np.abs(eigenvalues).max():
         raise ConvergenceError(
             "ARPACK found other eigenvalues for the adjoint, as when many have one modulus. "
             "Ask for another count."
@@ -107,7 +113,12 @@ def largest_singular_value(action: Any) -> float:
         return 0.0
     try:
         values = svds(
-            action, 1, tol=1e-5, v0=start, maxiter=_RESTARTS, return_singular_vectors=False
+            action,
+            1,
+            tol=_NORM_TOLERANCE,
+            v0=start,
+            maxiter=_RESTARTS,
+            return_singular_vectors=False,
         )
     except ArpackError as error:
         raise ConvergenceError(f"The norm did not converge in {_RESTARTS} restarts.") from error

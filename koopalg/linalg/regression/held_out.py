@@ -13,6 +13,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.factor.streaming import merged_factor, triangular_factor
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.eigen import eigenpairs
 
 _LEAST_SHARE = 0.02
 _RIDGE = 1e-13
@@ -65,7 +66,7 @@ def _left_out(Q: Array, misfit: Array, own: slice) -> Array:
 
 def exact_eigenvectors(whole: Compression) -> Array:
     """The unit eigenvectors whose images are fitted all but exactly."""
-    vectors = np.linalg.eig(whole.inside)[1]
+    vectors = eigenpairs(whole.inside)[1]
     return np.asarray(vectors[:, column_norms(whole.outside @ vectors) < _EXACT])
 
 

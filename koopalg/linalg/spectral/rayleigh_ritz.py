@@ -1,10 +1,7 @@
 """The map that takes the columns of X to those of Y, compressed to the range of X."""
 
-from typing import Any
-
 import attrs
 import numpy as np
-import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array, Value, lazy
@@ -13,6 +10,7 @@ from koopalg.linalg.factor.basis import svd
 from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.spectral.compression import Compression
+from koopalg.linalg.spectral.eigen import eigentriples
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -48,10 +46,9 @@ class RayleighRitz(Value):
     @lazy
     def eigenpairs(self) -> tuple[Array, Array, Array, Array]:
         """Eigenvalues, residuals, and unit right and left eigenvectors as columns."""
-        decomposition: Any = scipy.linalg.eig(self.compression.inside, left=True)
-        eigenvalues, left, right = decomposition
+        eigenvalues, right, left = eigentriples(self.compression.inside)
         residuals = self.compression.tied_residuals(eigenvalues, right)
-        return eigenvalues.astype(np.complex128), residuals, right, left
+        return eigenvalues, residuals, right, left
 
 
 def rayleigh_ritz(rows: Array, rank: int | None, tolerance: float) -> RayleighRitz:

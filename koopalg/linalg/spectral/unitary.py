@@ -12,6 +12,7 @@ from koopalg._support.values import Array
 from koopalg.linalg.factor.basis import svd
 from koopalg.linalg.products import multiply
 
+# An exact quadrature gives a unitary matrix only to round-off times the condition of the basis.
 UNITARY_TO = 1e-9
 
 
@@ -43,6 +44,21 @@ def unitary_eigenpairs(unitary: Array) -> tuple[Array, Array]:
     right, right_vectors = _near_one(basis[:, split:], image[:, split:])
     angles = np.concatenate([np.where(left < 0, left + math.pi, left - math.pi), right])
     return angles, np.hstack([left_vectors, right_vectors])
+
+
+def conjugate_eigenpairs(orthogonal: Array) -> tuple[Array, Array]:
+    """The same for a real matrix, with real vectors for ±1 and the rest in adjacent pairs."""
+    angles, vectors = unitary_eigenpairs(orthogonal)
+    upper = angles[angles > 0]
+    # Near ±1 round-off mixes a vector with its conjugate, so the real planes are orthogonalised.
+    parts = np.ascontiguousarray(vectors[:, angles > 0]).view(np.float64)
+    Q, R = np.linalg.qr(parts, mode="complete")
+    planes, axes = np.hsplit(Q, [parts.shape[1]])
+    first = np.ascontiguousarray(planes * np.sign(R.diagonal()) / math.sqrt(2)).view(np.complex128)
+    pairs = np.stack([first, first.conj()], axis=2).reshape(parts.shape)
+    signs, turn = np.linalg.eigh(axes.T @ orthogonal @ axes)
+    angles = np.append(np.column_stack([upper, -upper]), np.where(signs > 0, 0, -math.pi))
+    return angles, np.hstack([pairs, axes @ turn])
 
 
 def _near_one(basis: Array, image: Array) -> tuple[Array, Array]:
