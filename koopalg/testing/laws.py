@@ -10,11 +10,12 @@ import attrs
 import numpy as np
 from hypothesis import HealthCheck, Phase, currently_in_test_context, find, settings
 from hypothesis import strategies as st
-from hypothesis.errors import NoSuchExample
+from hypothesis.errors import Flaky, NoSuchExample
 
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgWarning
 
+# A broken law fails on most inputs, so a short search finds it, and every run finds the same one.
 _SEARCH = settings(
     max_examples=30,
     database=None,
@@ -50,10 +51,18 @@ class Law:
     def _smallest(self) -> dict[str, Any] | None:
         if isinstance(self.inputs, list):
             return next(filter(self._failure, self.inputs), None)
+        broken: list[dict[str, Any]] = []
+
+        def breaks(arguments: dict[str, Any]) -> bool:
+            if failure := self._failure(arguments):
+                broken.append(arguments)
+            return bool(failure)
+
         try:
-            return find(self.inputs, lambda x: bool(self._failure(x)), settings=_SEARCH)
-        except NoSuchExample:
-            return None
+            return find(self.inputs, breaks, settings=_SEARCH)
+        except (NoSuchExample, Flaky):
+            # Hypothesis gives up on an input that fails only sometimes, but the law is broken.
+            return broken[-1] if broken else None
 
     def _failure(self, arguments: dict[str, Any]) -> str:
         try:

@@ -1,9 +1,12 @@
 """Each check catches wrong implementations, and says which law they break."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.linalg
 from hypothesis import Phase, settings
+from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator
 
 import koopalg as ka
@@ -201,3 +204,10 @@ def test_slow_convergence_and_stagnation_are_not_taken_for_a_floor():
     assert testing.convergence_order(n, 1e-4 + n**-2, floor=1e-2) == pytest.approx(2, 0.01)
     with pytest.raises(ka.KoopalgError, match="two errors above"):
         testing.convergence_order([1, 2, 3], [1, 0, 0])
+
+
+def test_a_law_that_fails_only_once_is_reported_as_random():
+    calls = itertools.count()
+    law = laws.Law("It holds.", lambda n: next(calls) == 3, laws.drawing(n=st.integers()))
+    with pytest.raises(AssertionError, match="so it is random"):
+        laws.verify("This", [law])
