@@ -49,15 +49,16 @@ def forward_backward(K: ka.GalerkinOperator) -> ka.Approximation:
     """
     # This is B⁻¹, written without 𝒦*𝒦, which would square the condition number.
     undamped = K + K.H.inverse() @ K.error.H @ K.error
-    C, root = K.to_dense(), ((K @ undamped) ** 0.5).to_dense()
-    V = np.linalg.eig(root)[1]
-    W = np.linalg.pinv(V)
-    far = (np.diag(W @ root @ V) * np.diag(W @ C @ V).conj()).real < 0
-    root = np.real_if_close(root - 2 * V[:, far] @ W[far] @ root, tol=1e6)
-    z = np.linalg.eigvals(C)
-    if (abs(z[:, None] + z) < 0.1 * abs(z)).any():
-        mean = (K @ (K.inverse() @ undamped) ** 0.5).to_dense()
-        root = root if np.linalg.norm(root - mean) < np.linalg.norm(mean - C) else mean
+    principal, mean = (K @ undamped) ** 0.5, K @ (K.inverse() @ undamped) ** 0.5
+    V = np.column_stack([g.coordinates for g in principal.eig().eigenfunctions])
+    C, root, W = K.to_dense(), principal.to_dense(), np.linalg.pinv(V)
+    # An eigenvalue of the principal root changes sign if it points away from K's.
+    flipped = (np.diag(W @ root @ V) * np.diag(W @ C @ V).conj()).real < 0
+    root = np.real_if_close(root - 2 * V[:, flipped] @ W[flipped] @ root, tol=1e6)
+    z = K.eig().eigenvalues
+    has_opposites = (abs(z[:, None] + z) < 0.1 * abs(z)).any()
+    if has_opposites and np.linalg.norm(root - (M := mean.to_dense())) >= np.linalg.norm(M - C):
+        root = M
     A = ka.Operator(K.space, K.space, root, name=f"forward_backward({K})")
     return ka.Approximation(K, A, refit=forward_backward)
 
@@ -86,8 +87,10 @@ def total_least_squares(K: ka.GalerkinOperator) -> ka.Approximation:
 def reduced_rank(K: ka.GalerkinOperator, rank: int) -> ka.Approximation:
     """PK, where P projects on the `rank` principal observables of least angle.
 
-    Those are the functions of the present that are best correlated with the future. Among equal
-    angles, such as those of an invariant subspace, the choice is arbitrary. It takes O(N³).
+    Those are the functions of the present that are best correlated with the future, so this is
+    canonical correlation analysis, as in VAMP. It is not the reduced-rank regression that
+    minimises the error in the dictionary's own values. Among equal angles, such as those of an
+    invariant subspace, the choice is arbitrary. It takes O(N³).
 
     Examples
     --------
