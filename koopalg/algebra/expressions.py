@@ -25,15 +25,18 @@ Action: TypeAlias = "LinearOperator[Any]"
 BlockFunction: TypeAlias = Callable[[Array], Array]
 Move: TypeAlias = Callable[[Geometry], Geometry]
 
+# The precedence of a written formula, from the loosest to the tightest, as in Python.
 _SUM, _PRODUCT, POWER, ATOM = range(4)
+# Applying a LinearOperator takes about 10 µs however small it is: as long as so many multiply-adds.
+_CALL_COST = 10**5
 SINGULAR = "Use a smaller rank, or restrict the operator to its other eigenfunctions."
 
 
 class Expression(Value, abc.ABC):
     """A formula for a linear map of coordinates."""
 
-    binding = ATOM
-    """How tightly the written form holds together."""
+    precedence = ATOM
+    """The precedence of the outermost operation in the written formula."""
 
     @lazy
     def action(self) -> Action:
@@ -44,21 +47,23 @@ class Expression(Value, abc.ABC):
     def build(self) -> Action:
         """Make the map. No data is read before this."""
 
-    def holds_together(self, binding: int) -> bool:
-        """Whether it needs no brackets next to an operator of this binding."""
-        return self.binding >= binding
+    def needs_no_brackets(self, precedence: int) -> bool:
+        """Whether it needs no brackets next to an operator of this precedence."""
+        return self.precedence >= precedence
 
-    def written(self, binding: int) -> str:
+    def written(self, precedence: int) -> str:
         """The formula, in brackets if it needs them."""
-        return str(self) if self.holds_together(binding) else f"({self})"
+        return str(self) if self.needs_no_brackets(precedence) else f"({self})"
 
     @abc.abstractmethod
     def latex(self) -> str:
         """The formula in LaTeX."""
 
-    def typeset(self, binding: int) -> str:
+    def typeset(self, precedence: int) -> str:
         """Like `written`, in LaTeX."""
-        return self.latex() if self.holds_together(binding) else rf"\left({self.latex()}\right)"
+        return (
+            self.latex() if self.needs_no_brackets(precedence) else rf"\left({self.latex()}\right)"
+        )
 
     def replayed(self, move: Move) -> Self:
         """The same formula, with each geometry in it replaced by that of other data."""
@@ -83,19 +88,19 @@ class Named(Expression):
 
     name: str
 
-    def holds_together(self, binding: int) -> bool:
+    def needs_no_brackets(self, precedence: int) -> bool:
         """A name may itself be a formula, as that of a loaded approximation is."""
         outside, removed = self.name, 1
         while removed:
             outside, removed = re.subn(r"\([^()]*\)", "_", outside)
         loose = (r" [-+] ", r"^-| [*@/] ", r"\*\*")
-        return not any(re.search(sign, outside) for sign in loose[:binding])
+        return not any(re.search(sign, outside) for sign in loose[:precedence])
 
     def __str__(self) -> str:
         return self.name
 
     def latex(self) -> str:
-        """The name."""
+        """The name, set in LaTeX."""
         return latex_name(self.name)
 
 
@@ -104,7 +109,7 @@ class Sum(Expression):
     """A₁ + A₂ + …, held flat so that a long sum does not nest."""
 
     terms: tuple[Expression, ...]
-    binding = _SUM
+    precedence = _SUM
 
     @classmethod
     def of(cls, *terms: Expression) -> "Sum":
@@ -128,7 +133,7 @@ class Product(Expression):
     """A₁A₂…, held flat."""
 
     factors: tuple[Expression, ...]
-    binding = _PRODUCT
+    precedence = _PRODUCT
 
     @classmethod
     def of(cls, *factors: Expression) -> "Product":
@@ -149,11 +154,11 @@ class Product(Expression):
 
 @attrs.frozen(slots=False, eq=False)
 class Scaled(Expression):
-    """cA."""
+    """The multiple cA of an operator."""
 
     scalar: complex
     operand: Expression
-    binding = _PRODUCT
+    precedence = _PRODUCT
 
     @classmethod
     def of(cls, scalar: complex, operand: Expression) -> Expression:
@@ -178,22 +183,35 @@ class Scaled(Expression):
 
 @attrs.frozen(slots=False, eq=False)
 class Power(Expression):
-    """Aⁿ, applied as n steps."""
+    """Aⁿ, applied as n steps, or as a matrix from repeated squaring where that costs less."""
 
     operand: Expression
     exponent: int
-    binding = POWER
+    matrix_free: bool
+    precedence = POWER
 
     def build(self) -> Action:
         """Repeat the operand's map, or its inverse."""
-        step = self.operand if self.exponent > 0 else Inverse(self.operand, 0.0)
-        return step.action ** abs(self.exponent)
+        step = (self.operand if self.exponent > 0 else Inverse(self.operand, 0.0)).action
+        count, size = abs(self.exponent), step.shape[0]
+        power = functools.cache(lambda: matrix_action(np.linalg.matrix_power(dense(step), count)))
+        squaring_cost = 2 * count.bit_length() * (size**3 + _CALL_COST)
+
+        def cheaper(block: Array) -> Action:
+            stepping_cost = count * (block.size * (1 if self.matrix_free else size) + _CALL_COST)
+            return (
+                power() if size <= LARGEST_DENSE and squaring_cost < stepping_cost else step**count
+            )
+
+        return block_action(
+            step.shape, step.dtype, lambda x: cheaper(x).dot(x), lambda x: cheaper(x).H.dot(x)
+        )
 
     def __str__(self) -> str:
         return f"{self.operand.written(ATOM)}**{self.exponent}"
 
     def latex(self) -> str:
-        """A superscript."""
+        """The operand, with the exponent as its superscript."""
         return f"{{{self.operand.typeset(ATOM)}}}^{{{self.exponent}}}"
 
 
@@ -216,7 +234,7 @@ class Adjoint(Expression):
         return f"{self.operand.written(ATOM)}.H"
 
     def latex(self) -> str:
-        """A star."""
+        """The operand, with a star as its superscript."""
         return f"{{{self.operand.typeset(ATOM)}}}^{{*}}"
 
 
@@ -260,13 +278,13 @@ class Resolvent(Expression):
 
 
 class Inverse(Resolvent):
-    """A⁻¹."""
+    """The inverse A⁻¹, which is the resolvent at zero."""
 
     def __str__(self) -> str:
         return f"{self.operand.written(ATOM)}.inverse()"
 
     def latex(self) -> str:
-        """A superscript."""
+        """The operand, with −1 as its superscript."""
         return f"{{{self.operand.typeset(ATOM)}}}^{{-1}}"
 
 

@@ -1,7 +1,9 @@
 """Functions of an operator, which form its matrix when they are first applied."""
 
 import abc
+import functools
 from collections.abc import Callable
+from typing import Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,12 +18,19 @@ from koopalg.algebra.expressions import (
     SINGULAR,
     Action,
     Expression,
+    Move,
+    block_action,
     dense,
     matrix_action,
 )
+from koopalg.algebra.leaves import cannot_refit
 from koopalg.errors import KoopalgValueError
-from koopalg.linalg.spectral import matrix_functions
+from koopalg.linalg.krylov import LARGEST_DENSE
+from koopalg.linalg.spectral import matrix_functions, schur
+from koopalg.linalg.spectral.krylov_exponential import exponential_times
 from koopalg.linalg.spectral.unitary import polar_factor
+
+Predicate: TypeAlias = Callable[[complex], object]
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -52,23 +61,30 @@ class _MatrixFunction(Expression):
 
 
 class Exponential(_MatrixFunction):
-    """exp(A)."""
+    """The exponential exp(A)."""
 
     word = "exp"
 
+    def build(self) -> Action:
+        """Form the matrix, or if that is too large, go by products with the operand."""
+        if (action := self.operand.action).shape[0] <= LARGEST_DENSE:
+            return super().build()
+        apply, adjoint = (functools.partial(exponential_times, A) for A in (action, action.H))
+        return block_action(action.shape, action.dtype, apply, adjoint)
+
     def of_matrix(self, matrix: Array) -> Array:
-        """By scaling and squaring."""
+        """Find it by scaling and squaring."""
         return matrix_functions.exponential(matrix)
 
 
 class Logarithm(_MatrixFunction):
-    """log(A)."""
+    """The principal logarithm log(A)."""
 
     word = "log"
     refusal = f"singular, or defective at a negative eigenvalue, or too near to that. {SINGULAR}"
 
     def of_matrix(self, matrix: Array) -> Array | None:
-        """From the Schur form."""
+        """Find it from the Schur form."""
         return matrix_functions.logarithm(matrix)
 
 
@@ -78,7 +94,7 @@ class Polar(_MatrixFunction):
     word = "polar"
 
     def of_matrix(self, matrix: Array) -> Array:
-        """From the SVD."""
+        """Find it from the SVD."""
         return polar_factor(matrix)
 
 
@@ -88,22 +104,58 @@ class RealPower(_MatrixFunction):
 
     exponent: float
 
-    binding = POWER
+    precedence = POWER
     refusal = (
         "defective at an eigenvalue that is zero or negative, or singular while the power is "
         f"negative, or too near to that. {SINGULAR}"
     )
 
     def of_matrix(self, matrix: Array) -> Array | None:
-        """exp(p log A)."""
+        """Find it as exp(p log A)."""
         return matrix_functions.power(self.exponent, matrix)
 
     def __str__(self) -> str:
         return f"{self.operand.written(ATOM)}**{self.exponent:g}"
 
     def latex(self) -> str:
-        """A superscript."""
+        """The operand, with the exponent as its superscript."""
         return f"{{{self.operand.typeset(ATOM)}}}^{{{latex_number(self.exponent)}}}"
+
+
+@attrs.frozen(slots=False, eq=False)
+class SpectralProjector(_MatrixFunction):
+    """The projector of the eigenvalues that satisfy a predicate, or of some given ones."""
+
+    select: Predicate | Array
+
+    word = "spectral_projector"
+    refusal = (
+        "within round-off of an operator in which a selected eigenvalue equals one that is left "
+        "out. Select the whole of that cluster, or none of it."
+    )
+
+    def of_matrix(self, matrix: Array) -> Array | None:
+        """Find it from the Schur form."""
+        if callable(self.select):
+            return schur.spectral_projector(matrix, functools.partial(satisfying, self.select))
+        return schur.spectral_projector(
+            matrix, functools.partial(schur.nearest_places, self.select)
+        )
+
+    def replayed(self, move: Move) -> Self:
+        """A predicate carries over to other data, but a list of eigenvalues does not."""
+        if not callable(self.select):
+            raise cannot_refit(f"{self}, whose eigenvalues were not selected by a function")
+        return super().replayed(move)
+
+    def __str__(self) -> str:
+        name = function_name(self.select) if callable(self.select) else str(len(self.select))
+        return f"{self.operand.written(ATOM)}.{self.word}({name.replace('<lambda>', 'select')})"
+
+
+def satisfying(predicate: Predicate, eigenvalues: Array) -> Array:
+    """The indices of the eigenvalues of which a predicate is true."""
+    return np.flatnonzero([bool(predicate(z)) for z in eigenvalues.tolist()])
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -124,7 +176,7 @@ class Calculus(_MatrixFunction):
         return name if name.isidentifier() else "f"
 
     def of_matrix(self, matrix: Array) -> Array | None:
-        """From the eigenvectors."""
+        """Find it from the eigenvectors."""
         return matrix_functions.calculus(self._values, matrix)
 
     def __str__(self) -> str:

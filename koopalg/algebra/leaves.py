@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from koopalg._support.arrays import double_of, finite_copy, function_name
+from koopalg._support.arrays import as_double, double_of, finite_copy, function_name
 from koopalg._support.sparse import is_sparse
 from koopalg._support.values import Array
 from koopalg.algebra.expressions import Action, Move, Named, block_action, dense, matrix_action
@@ -43,13 +43,13 @@ class Identity(Named):
 
 @attrs.frozen(slots=False, eq=False)
 class Multiplication(Named):
-    """g ↦ P(fg)."""
+    """The multiplication g ↦ P(fg), where P projects on the space."""
 
     geometry: Geometry
     factor: Target
 
     def build(self) -> Action:
-        """Make the pass."""
+        """Form the matrix, in one pass over the data."""
         return matrix_action(self.geometry.source.multiplication(self.geometry.basis, self.factor))
 
     def replayed(self, move: Move) -> Self:
@@ -95,12 +95,19 @@ class GivenAction(_Given):
     given: Action
 
     def build(self) -> Action:
-        """Take it as it is, and supply its adjoint if it has none."""
+        """Declare it in double precision, as solvers go by that, and supply a missing adjoint."""
+        given = self.given
+        action = block_action(
+            given.shape,
+            np.dtype(double_of(given.dtype)),
+            lambda block: as_double(np.asarray(given.dot(block))),
+            lambda block: as_double(np.asarray(given.H.dot(block))),
+        )
         try:
-            self.given.rmatvec(np.zeros(self.given.shape[0]))
+            given.rmatvec(np.zeros(given.shape[0]))
         except NotImplementedError:
-            return _with_dense_adjoint(self.given)
-        return self.given
+            return _with_dense_adjoint(action)
+        return action
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -126,7 +133,7 @@ class GivenFunctions(_Given):
 def given(action: Any, shape: tuple[int, int], name: str) -> Named:
     """The leaf of a user's matrix or LinearOperator."""
     if is_sparse(action):
-        action = aslinearoperator(action.copy())
+        action = aslinearoperator(action.astype(double_of(action.dtype)))
     if not isinstance(action, LinearOperator):
         if callable(action):
             raise KoopalgTypeError("For a function of observables, use Operator.from_function.")
@@ -170,7 +177,7 @@ def _with_dense_adjoint(action: Action) -> Action:
     matrix = functools.cache(lambda: dense(action))
     return block_action(
         action.shape,
-        np.dtype(double_of(action.dtype)),
+        action.dtype,
         action.dot,
         lambda block: multiply_adjoint(matrix(), block),
     )

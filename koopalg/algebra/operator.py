@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import (
     Scalar,
+    as_count,
     as_instance,
     as_real,
     as_scalar,
@@ -17,7 +18,13 @@ from koopalg._support.arguments import (
     reciprocal,
     require_callable,
 )
-from koopalg._support.arrays import as_double, as_numeric, function_name, require_finite
+from koopalg._support.arrays import (
+    as_double,
+    as_numeric,
+    finite_copy,
+    function_name,
+    require_finite,
+)
 from koopalg._support.values import Array, Value
 from koopalg.algebra import decompositions, expressions, functions, leaves
 from koopalg.algebra.decompositions import Eigendecomposition, SingularValueDecomposition
@@ -34,6 +41,7 @@ from koopalg.algebra.space import (
 from koopalg.dictionaries.dictionary import StateFunction
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.linalg.krylov import LARGEST_DENSE, largest_singular_value
+from koopalg.linalg.spectral import nonnormality
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -163,8 +171,13 @@ class Operator(Value):
         return self._like(expressions.Inverse(self._expression, 0.0))
 
     def exp(self) -> "Operator":
-        """The exponential. Like `log`, `calculus` and `polar`, its first use takes O(N³)."""
-        return self._function(functions.Exponential(self._expression))
+        """The exponential. Like `log`, `calculus` and `polar`, its first use takes O(N³).
+
+        Above 5,000 dimensions it is applied by products with A alone, at most a few times ‖A‖ of
+        them for a large norm.
+        """
+        require_square(self, "take the exponential of")
+        return self._like(functions.Exponential(self._expression))
 
     def log(self) -> "Operator":
         """The principal logarithm, with log(−1) = iπ. ``A ** p`` is on the same branch."""
@@ -180,6 +193,68 @@ class Operator(Value):
         for space in (self.domain, self.codomain):
             geometry_of(space).require_dense("A polar factor")
         return self._like(functions.Polar(self._expression))
+
+    def spectral_projector(self, select: Any = None) -> "Operator":
+        """The projector on the invariant subspace of some eigenvalues, along that of the others.
+
+        It comes from a Schur form, in O(N³) on first use, so the operator may be defective. It is
+        refused if round-off could join a selected eigenvalue to one that is left out. It is real
+        if the operator is real and the selection holds the conjugate of each of its eigenvalues.
+
+        Parameters
+        ----------
+        select
+            A function that is true of the wanted eigenvalues, or a count of those of largest
+            modulus. The default is all. A fitted operator takes whatever its ``schur`` takes, so
+            there a count is of those of least residual.
+
+        Examples
+        --------
+        >>> from koopalg import Indicators, Quadrature
+        >>> space = ObservableSpace(Indicators([0, 1, 2]), Quadrature([0.5, 1.5]))
+        >>> A = Operator(space, space, [[1, 1], [0, 0.5]])
+        >>> A.spectral_projector(lambda z: abs(z) > 0.9).to_dense().round(12) + 0
+        array([[1., 2.],
+               [0., 0.]])
+        """
+        self._require_matrix("spectral_projector")
+        choice = select if callable(select) else self._selected(select)
+        return self._like(functions.SpectralProjector(self._expression, choice))
+
+    def resolvent_norms(self, points: ArrayLike) -> Any:
+        """‖(A − z)⁻¹‖ at one point z, or at each of an array, in its shape.
+
+        These belong to the finite operator itself, and say nothing of 𝒦. A norm r has a relative
+        error of about 1e-16·r‖A‖, and is inf where z is an eigenvalue to working precision. Many
+        points take one Schur form, in O(N³), and then O(N²) for each step of an iteration.
+
+        Examples
+        --------
+        >>> from koopalg import Fourier, Quadrature
+        >>> space = ObservableSpace(Fourier(1), Quadrature.periodic(8))
+        >>> identity(space).resolvent_norms([0.5, 1, 1 + 0.1j]).round(9)
+        array([ 2., inf, 10.])
+        """
+        self._require_matrix("resolvent_norms")
+        z = finite_copy(points, "points")
+        return nonnormality.resolvent_norms(self.to_dense(), z.ravel()).reshape(z.shape)[()]
+
+    def numerical_range(self, count: int = 200) -> Array:
+        """Points on the boundary of the convex set of all ⟨Ag, g⟩ with ‖g‖ = 1.
+
+        Point j is the furthest in the direction exp(2πij/count), so they run anticlockwise from the
+        rightmost, and a corner is repeated. Each takes a Hermitian eigenproblem, in O(N³).
+
+        Examples
+        --------
+        >>> from koopalg import Indicators, Quadrature
+        >>> space = ObservableSpace(Indicators([0, 1, 2]), Quadrature([0.5, 1.5]))
+        >>> abs(Operator(space, space, [[0, 1], [0, 0]]).numerical_range(3)).round(12)
+        array([0.5, 0.5, 0.5])
+        """
+        self._require_matrix("numerical_range")
+        directions = as_count(count, "count")
+        return nonnormality.numerical_range(self.to_dense(), directions)
 
     def eig(self, count: int | None = None) -> Eigendecomposition:
         """All the eigenpairs in O(N³), or the `count` of largest modulus with no matrix."""
@@ -277,7 +352,8 @@ class Operator(Value):
             return self._function(functions.RealPower(self._expression, power))
         if power == 0:
             return identity(self.domain)
-        return self._like(expressions.Power(self._expression, int(power)))
+        matrix_free = geometry_of(self.domain).is_matrix_free
+        return self._like(expressions.Power(self._expression, int(exponent), matrix_free))
 
     def __str__(self) -> str:
         return str(self._expression)
@@ -295,9 +371,20 @@ class Operator(Value):
         return operator_of(self.domain, self.codomain, expression)
 
     def _function(self, expression: Expression) -> "Operator":
-        require_square(self, f"take {expression} of")
-        geometry_of(self.domain).require_dense(str(expression))
+        self._require_matrix(str(expression))
         return self._like(expression)
+
+    def _require_matrix(self, what: str) -> None:
+        require_square(self, f"take {what} of")
+        geometry_of(self.domain).require_dense(what)
+
+    def _selected(self, select: Any) -> Array:
+        """The eigenvalues that `select` chooses. A fitted operator orders them by its evidence."""
+        eigenvalues = self.eig().eigenvalues
+        if callable(select):
+            return np.asarray(eigenvalues[functions.satisfying(select, eigenvalues)])
+        name = "select, if it is no function of an eigenvalue,"
+        return eigenvalues[: None if select is None else as_count(select, name, 0)]
 
 
 def identity(space: ObservableSpace) -> Operator:
@@ -307,7 +394,7 @@ def identity(space: ObservableSpace) -> Operator:
 
 
 def multiplication(space: ObservableSpace, f: ObservableLike, name: str | None) -> Operator:
-    """What ``space.multiplication`` gives."""
+    """The operator g ↦ P(fg) on a space, named after f unless a name is given."""
     geometry, stem = geometry_of(space), function_name(f) if callable(f) else ""
     geometry.source.data("A multiplication operator")
     written = f"M_{stem}" if stem.isidentifier() else "M"

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Scalar, as_instance, as_scalar, as_tolerance, reciprocal
 from koopalg._support.arrays import as_numeric, as_vector, finite_copy
-from koopalg._support.values import Array, Value, lazy
+from koopalg._support.values import Array, Value, lazy, primed
+from koopalg.algebra.conjugation import with_conjugate
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries.dictionary import (
     Dictionary,
@@ -22,7 +23,7 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError, SpaceMismatchErr
 from koopalg.linalg.factor.basis import scaled_singular_values
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.sources.combination import Combination
-from koopalg.sources.derived import Subspace, resolved_projections
+from koopalg.sources.derived import Subspace, WithImages, resolved_projections
 from koopalg.sources.geometry import Geometry, Rank, as_rank
 from koopalg.sources.orthogonal_sampling import sampling_of
 
@@ -203,6 +204,8 @@ class Observable(Value):
     coordinates: Array
 
     __array_ufunc__ = None
+    # A real function of a complex dictionary is real only to round-off, unless it is known to be.
+    _is_real = False
 
     def __init__(self, space: ObservableSpace, coordinates: ArrayLike) -> None:
         dimension = as_instance(space, ObservableSpace, "space").dimension
@@ -214,6 +217,32 @@ class Observable(Value):
     def coefficients(self) -> Array:
         """Its expansion in the dictionary: the one of least scaled norm, if there are several."""
         return multiply(geometry_of(self.space).basis.to_coefficients, self.coordinates)
+
+    @property
+    def real(self) -> "Observable":
+        """The real part, (g + ḡ)/2, in the space of `conj`."""
+        return primed(self._mixed_with_conjugate(0.5, 0.5), _is_real=True)
+
+    @property
+    def imag(self) -> "Observable":
+        """The imaginary part, (g − ḡ)/2i, in the space of `conj`."""
+        return primed(self._mixed_with_conjugate(-0.5j, 0.5j), _is_real=True)
+
+    def conj(self) -> "Observable":
+        """The complex conjugate ḡ.
+
+        It is in the same space if that holds it, as the space of a real dictionary or of `Fourier`
+        does. Otherwise it is in the span of g and ḡ, on the same nodes. With a complex dictionary,
+        the first of `conj`, `real` and `imag` takes a few passes over the data, each O(MN).
+
+        Examples
+        --------
+        >>> from koopalg import Fourier
+        >>> g = ObservableSpace(Fourier(1), Quadrature.periodic(8)).observable([0, 0, 1])
+        >>> abs(g.conj().coefficients).round(12), g.imag([0, np.pi / 2]).round(12) + 0
+        (array([1., 0., 0.]), array([0., 1.]))
+        """
+        return self._mixed_with_conjugate(0, 1)
 
     def inner(self, other: ObservableLike) -> complex:
         """⟨self, other⟩, which is linear in `self`. It is a float if both are real."""
@@ -229,12 +258,19 @@ class Observable(Value):
         """The values at (M, d) states, or the value at one state.
 
         With delays, `states` is a trajectory, and there is a value for each of its windows.
+        An observable of a space with images, such as ``K.exact @ g``, takes `on_windows` instead.
         """
+        if _holds_images(geometry_of(self.space)):
+            raise KoopalgValueError(
+                "This observable's space holds images under the dynamics, so its value at a state "
+                "needs the states that follow. Use on_windows, with an orbit from each state, as "
+                "in on_windows(np.stack([x, F(x)], axis=1))."
+            )
         array, windows = as_numeric(states, "states"), geometry_of(self.space).source.windows
         state_shape = () if windows is None else windows.state_shape
         if array.ndim == 0 or (array.shape == state_shape and array.size > 1):
-            return self._combination(array.reshape(1, -1))[0, 0]
-        return self._combination(array)[:, 0]
+            return self._column(self._combination(array.reshape(1, -1)))[0]
+        return self._column(self._combination(array))
 
     def on_windows(self, windows: ArrayLike) -> Array:
         """The value at the first state of each of M orbits, given with shape (M, T, ...).
@@ -249,7 +285,7 @@ class Observable(Value):
             )
         paths = paths.reshape(*paths.shape[:2], -1)[:, : combination.span]
         combination.size(paths[0, :1])
-        return evaluate(combination, paths)[:, 0, 0]
+        return self._column(evaluate(combination, paths)[:, 0])
 
     def __add__(self, other: "Observable") -> "Observable":
         if not isinstance(other, Observable):
@@ -289,6 +325,20 @@ class Observable(Value):
     def __repr__(self) -> str:
         return f"<Observable of norm {self.norm():.6g} in {self.space!r}>"
 
+    def _column(self, values: Array) -> Array:
+        return (values.real if self._is_real else values)[:, 0]
+
+    @lazy
+    def _with_conjugate(self) -> tuple[ObservableSpace, Array]:
+        own = geometry_of(self.space)
+        geometry, vectors = with_conjugate(own, self.coordinates, self._combination)
+        return self.space if geometry is own else space_of(geometry), vectors
+
+    def _mixed_with_conjugate(self, own: complex, conjugate: complex) -> "Observable":
+        space, vectors = self._with_conjugate
+        mixed = own * vectors[:, 0] + conjugate * vectors[:, 1]
+        return Observable(space, mixed if mixed.imag.any() else mixed.real)
+
     @property
     def _combination(self) -> Combination:
         if (functions := geometry_of(self.space).functions(self.coordinates[:, None])) is None:
@@ -297,6 +347,17 @@ class Observable(Value):
                 "states. Pass dictionary= to from_matrices."
             )
         return functions
+
+
+def _holds_images(geometry: Geometry) -> bool:
+    """Whether a space is the span of another and its image, or was made from such a span."""
+    windows, dictionary = geometry.source.windows, geometry.source.dictionary
+    root = geometry.parent if isinstance(geometry, Subspace) else geometry
+    # Only an image reaches the last state of a window, which shows in a loaded space too.
+    return dictionary is not None and (
+        isinstance(root, WithImages)
+        or (windows is not None and dictionary.span == windows.length > 1)
+    )
 
 
 def geometry_of(space: ObservableSpace) -> Geometry:
