@@ -32,6 +32,13 @@ class Ensemble(Value):
         state along that trajectory.
     is_rule
         Whether the members start at the nodes of an exact rule, and so are no random sample.
+    stride, phase, behind
+        Lagged data holds each trajectory as `stride` interleaved ones, its phases, in ensembles
+        that follow each other. This one starts `phase` samples after phase 0, and the numbers of
+        its members are greater than theirs by `behind`.
+    origin
+        What to add to the number of a member, and to a time in samples, for the trajectory and
+        the row of the user's input. It is not zero in sliced or lagged data.
     """
 
     parts: tuple[Samples, ...]
@@ -39,6 +46,10 @@ class Ensemble(Value):
     first: int = 0
     start: int = 0
     is_rule: bool = False
+    stride: int = 1
+    phase: int = 0
+    behind: int = 0
+    origin: tuple[int, int] = (0, 0)
 
     def __attrs_post_init__(self) -> None:
         # A record with many gaps makes many of these, from parts that are read-only already.
@@ -68,9 +79,15 @@ class Ensemble(Value):
     def place(self, member: int, time: int) -> str:
         """Where a state is, in the terms of the call that brought it."""
         template = self.places[min(time, len(self.places) - 1)]
+        member += self.origin[0] + self.first
+        time = self.origin[1] + self.stride * (self.start + time)
+        return f"{template.format(member=member, time=time)} (counting from 0)"
+
+    def in_time(self, members: slice, times: slice) -> tuple[Array, Array]:
+        """A column of members and a row of times, counted as if the phases were one trajectory."""
         return (
-            template.format(member=self.first + member, time=self.start + time)
-            + " (counting from 0)"
+            self.first - self.behind + np.arange(members.start, members.stop)[:, None],
+            self.phase + self.stride * (self.start + np.arange(times.start, times.stop)[None]),
         )
 
     def read(

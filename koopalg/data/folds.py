@@ -38,7 +38,7 @@ class Partition(Value, abc.ABC):
         for ensemble in windows.ensembles:
             shape = (ensemble.members, max(0, ensemble.length - windows.length + 1))
             folds.append(_labels(self, ensemble, slice(0, shape[0]), slice(0, shape[1])).ravel())
-        return np.concatenate(folds)
+        return np.concatenate(folds)[windows.time_order]
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -56,7 +56,7 @@ class Consecutive(Partition):
     def of(cls, windows: Windows, count: int) -> "Consecutive":
         """At most `count` blocks of about equal size."""
         widths = np.repeat(
-            [max(0, e.length - windows.length + 1) for e in windows.ensembles],
+            [0 if e.phase else windows.total_width(e) for e in windows.ensembles],
             [e.members for e in windows.ensembles],
         )
         members = int(np.count_nonzero(widths))
@@ -224,10 +224,7 @@ def reduce_folds(
 
 
 def _labels(partition: Partition, ensemble: Ensemble, members: slice, starts: slice) -> Array:
-    return partition.labels(
-        ensemble.first + np.arange(members.start, members.stop)[:, None],
-        ensemble.start + np.arange(starts.start, starts.stop)[None],
-    )
+    return partition.labels(*ensemble.in_time(members, starts))
 
 
 def _on_selection(function: Callable[[Windows], _T], folds: Sequence[Fold], piece: Windows) -> _T:

@@ -25,6 +25,11 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
 
     Unless the inputs must go `to_the_end`, that of a trajectory's last sample may be left out.
     """
+    if windows.stride > 1:
+        raise KoopalgValueError(
+            f"Lagged data takes no inputs, because {windows.stride:,} of them act within each of "
+            "its steps. Fit the data without a lag."
+        )
     given = _one_for_each(windows, inputs)
     drives = [_ensemble(given, ensemble, to_the_end) for ensemble in windows.ensembles]
     if len(shapes := sorted({drive.state_shape for drive in drives})) > 1:
@@ -47,7 +52,7 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
 
 def _one_for_each(windows: Windows, inputs: Any) -> Samples | Sequence[Samples]:
     """An array (trajectories, times, m), or a list of arrays (times, m)."""
-    count = sum(ensemble.members for ensemble in windows.ensembles)
+    count = windows.trajectory_count
     pairs = all(ensemble.length == 2 for ensemble in windows.ensembles)
     listed = isinstance(inputs, list | tuple) and (count > 1 or len(inputs) == 1)
     found: Samples | list[Samples]

@@ -214,7 +214,7 @@ class KeptPoints(StoredArray):
             None if missing is None else missing[start:stop],
             None if scales is None else scales[kept[side]],
         )
-        return [(members, times, *cover) for cover in _covering(shape, start, stop)], pick
+        return [(members, times, *cover) for cover in covering(shape, start, stop)], pick
 
     def copy(self) -> Array:
         """All of it, in memory, and in the precision in which it came."""
@@ -238,14 +238,14 @@ def _picked(kept: Array, missing: Array | None, scales: Array | None, *blocks: A
     return states if scales is None else states * scales
 
 
-def _covering(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
+def covering(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
     """The fewest boxes that make up a run of an array's row-major order."""
     inner = math.prod(shape[1:])
     while start < stop:
         row, offset = divmod(start, inner)
         if offset or stop - start < inner:
             end = min(inner, stop - row * inner)
-            yield from ((slice(row, row + 1), *box) for box in _covering(shape[1:], offset, end))
+            yield from ((slice(row, row + 1), *box) for box in covering(shape[1:], offset, end))
             start = row * inner + end
         else:
             yield (slice(row, stop // inner), *(slice(0, length) for length in shape[1:]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from numbers import Integral
 from typing import Any, Self
 
 import attrs
@@ -24,6 +25,7 @@ from koopalg.data.ensemble import Ensemble, capture, capture_list
 from koopalg.data.labelled import common_step, members_of, unlabelled, values_and_index
 from koopalg.data.points import Points
 from koopalg.data.quadrature import Quadrature, is_rule
+from koopalg.data.subsets import lagged, sliced
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
@@ -213,7 +215,10 @@ class SnapshotData(Value):
 
     @property
     def trajectories(self) -> tuple[Array, ...]:
-        """Each trajectory, of shape `(T, *state_shape)`. A loose pair is one of two states."""
+        """Each trajectory, of shape `(T, *state_shape)`. A loose pair is one of two states.
+
+        Data at a lag of k gives each trajectory as k interleaved ones, whose samples are `dt` apart.
+        """
         paths = (path for ensemble in self._ensembles for path in ensemble.read())
         return tuple(read_only(self._pairs.points.fields(path)) for path in paths)
 
@@ -224,14 +229,58 @@ class SnapshotData(Value):
             return ()
         return self._layout.shape if self._layout else self._ensembles[0].state_shape
 
+    def lagged(self, k: int) -> "SnapshotData":
+        """All the pairs (x_t, x_{t+k}) within the trajectories, with `dt` k times as long.
+
+        Delays are then k steps apart too. Each trajectory keeps its weight, and those with no
+        such pair are left out, with a warning. The folds behind standard errors and held-out
+        residuals stay runs of time. Nothing is read or copied.
+
+        Examples
+        --------
+        >>> data = SnapshotData.from_trajectory([0, 1, 2, 3, 4], dt=0.5).lagged(2)
+        >>> data.x.ravel(), data.y.ravel(), data.dt
+        (array([0., 1., 2.]), array([2., 3., 4.]), 1.0)
+        """
+        k = as_count(k, "k")
+        return self if k == 1 else snapshots_of(lagged(self._pairs, k), k * self.dt)
+
+    def __getitem__(self, run: slice) -> "SnapshotData":
+        """A run of the pairs, as a view that keeps their trajectories and any given weights.
+
+        Examples
+        --------
+        >>> SnapshotData.from_trajectories([[0, 1, 2], [5, 6, 7, 8]])[1:-1].trajectories
+        (array([1., 2.]), array([5., 6., 7.]))
+        """
+        ends = (run.start, run.stop, run.step) if isinstance(run, slice) else None
+        if ends is None or not all(end is None or isinstance(end, Integral) for end in ends):
+            raise KoopalgTypeError(
+                f"SnapshotData takes a slice of whole numbers, such as data[:100], not {run!r}. "
+                "For single states, index data.x or data.y."
+            )
+        if run.step not in (None, 1):
+            raise KoopalgValueError(
+                f"A slice of SnapshotData is a run of pairs, and cannot have the step {run.step}. "
+                "For pairs that are k steps apart, use data.lagged(k)."
+            )
+        if not (kept := range(len(self))[run]):
+            raise KoopalgValueError(f"This slice holds none of the {counted(len(self), 'pair')}.")
+        return self if len(kept) == len(self) else snapshots_of(sliced(self._pairs, kept), self.dt)
+
+    # With a length and slices, Python and NumPy would otherwise take the data for a sequence.
+    __iter__ = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.fromiter([self], object).reshape(())
+
     def __len__(self) -> int:
         return self._pairs.count
 
     def __repr__(self) -> str:
         text = f"{counted(len(self), 'pair')} of {counted(self._pairs.state_size, 'coordinate')}"
         if any(ensemble.length > 2 for ensemble in self._ensembles):
-            members = sum(ensemble.members for ensemble in self._ensembles)
-            text += f" in {counted(members, 'trajectory', 'trajectories')}"
+            text += f" in {counted(self._pairs.trajectory_count, 'trajectory', 'trajectories')}"
         return f"<SnapshotData: {text}, dt={self.dt:g}>"
 
     @lazy

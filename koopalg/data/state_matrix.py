@@ -30,7 +30,7 @@ class StateMatrix(Value):
 
     @lazy
     def count(self) -> int:
-        """N."""
+        """The number n of states."""
         return sum(ensemble.members * ensemble.length for ensemble in self.pairs.ensembles)
 
     @property
@@ -42,7 +42,8 @@ class StateMatrix(Value):
     def before(self) -> Array:
         """The row of each pair's first state. Its second state is the next row."""
         lengths = [np.full(e.members, e.length) for e in self.pairs.ensembles]
-        return np.delete(np.arange(self.count), np.cumsum(np.concatenate(lengths)) - 1)
+        rows = np.delete(np.arange(self.count), np.cumsum(np.concatenate(lengths)) - 1)
+        return rows[self.pairs.time_order]
 
     @lazy
     def frame(self) -> Array:

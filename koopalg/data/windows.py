@@ -1,5 +1,6 @@
 """Runs of consecutive states, with their weights: the rows of every Galerkin matrix."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -50,6 +51,9 @@ class Windows(Value):
     weight is shared equally among its windows. `sample_shape` is the shape in which the user gave
     a state, which for a scalar series is (). `first_weighted` is the number of the trajectory to
     which the first weight belongs. `layout` is None unless points are left out, weighted or named.
+
+    Lagged data is read by `blocks` one phase after another. Whatever lists all the windows at
+    once, as `states` and `weights` do, has them in the order of time.
     """
 
     ensembles: tuple[Ensemble, ...]
@@ -69,6 +73,35 @@ class Windows(Value):
     def is_rule(self) -> bool:
         """Whether the trajectories start at the nodes of an exact rule."""
         return self.ensembles[0].is_rule
+
+    @property
+    def stride(self) -> int:
+        """The number of the record's samples from one state of a window to the next."""
+        return self.ensembles[0].stride
+
+    @lazy
+    def phases(self) -> dict[int, list[Ensemble]]:
+        """The ensembles that interleave the same trajectories, by the first member's number."""
+        groups = itertools.groupby(self.ensembles, lambda e: e.first - e.behind)
+        return {first: list(group) for first, group in groups}
+
+    @property
+    def trajectory_count(self) -> int:
+        """The number of trajectories or loose pairs. The phases of one count once."""
+        return sum(ensemble.members for ensemble in self.ensembles if not ensemble.phase)
+
+    @property
+    def time_order(self) -> Array | slice:
+        """The index that takes a list of the windows from the order of `blocks` to that of time."""
+        if self.stride == 1:
+            return slice(None)
+        grids = (e.in_time(slice(0, e.members), slice(0, self._width(e))) for e in self.long_enough)
+        span = self.stride * max(e.length for e in self.ensembles)
+        return np.argsort(np.concatenate([(m * span + t).ravel() for m, t in grids]))
+
+    def in_block_order(self, values: Array) -> Array:
+        """Rows that are given for each window in the order of time, as `blocks` meets them."""
+        return values if isinstance(order := self.time_order, slice) else values[np.argsort(order)]
 
     @lazy
     def count(self) -> int:
@@ -127,11 +160,11 @@ class Windows(Value):
 
     def last(self, count: int) -> Array:
         """The last states of the only trajectory, from which to continue it."""
-        ensemble = self.ensembles[0]
-        if len(self.ensembles) > 1 or ensemble.members > 1:
+        if self.trajectory_count > 1:
             raise KoopalgValueError(
                 "The data is not one trajectory, so it has no one end to continue. Give a state."
             )
+        ensemble = max(self.ensembles, key=lambda e: (e.length, e.phase))
         return np.asarray(ensemble.read(times=slice(ensemble.length - count, None))[0])
 
     def spread(self, count: int) -> Array:
@@ -159,14 +192,14 @@ class Windows(Value):
             for ensemble in self.long_enough
         ]
         rows = [piece.reshape(-1, self.state_size) for piece in pieces]
-        return rows[0] if len(rows) == 1 else np.concatenate(rows)
+        return rows[0] if len(rows) == 1 else np.concatenate(rows)[self.time_order]
 
     def weights(self) -> Array:
         """The weight of each window."""
         require_memory(8 * self.count, "The weights", "Work with the operator, which streams.")
         return np.concatenate(
             [np.repeat(self.member_weights(e), self._width(e)) for e in self.long_enough]
-        )
+        )[self.time_order]
 
     def weighted(self, point_weights: ArrayLike | None) -> "Windows":
         """These with each point multiplied by the root of its weight, as it is read."""
@@ -193,8 +226,8 @@ class Windows(Value):
                 f"{purpose} needs {self.length:,} consecutive samples, and every trajectory that "
                 "is long enough has weight zero. Use fewer delays or other weights."
             )
-        total = sum(ensemble.members for ensemble in self.ensembles)
-        if short := total - sum(ensemble.members for ensemble in self.long_enough):
+        total = self.trajectory_count
+        if short := total - sum(e.members for e in self.long_enough if not e.phase):
             warn(
                 f"{purpose} needs {self.length:,} consecutive samples, so it leaves out "
                 f"{counted(short, 'shorter trajectory', 'shorter trajectories')} of the {total:,}."
@@ -205,6 +238,7 @@ class Windows(Value):
         longest = max(ensemble.length for ensemble in self.ensembles)
         return (
             f"needs {self.length:,} consecutive samples, but the longest trajectory has {longest:,}"
+            + f" at a lag of {self.stride:,}" * (self.stride > 1)
         )
 
     def transpose_hint(self) -> str:
@@ -212,7 +246,7 @@ class Windows(Value):
         first = self.ensembles[0]
         loose_pairs = len(first.parts) == 2
         samples = first.members if loose_pairs else max(e.length for e in self.ensembles)
-        if len(self.state_shape) > 1 or samples >= self.state_size:
+        if len(self.state_shape) > 1 or self.stride > 1 or samples >= self.state_size:
             return ""
         return (
             f" The data was read as {counted(samples, 'sample')} of {self.state_size:,} "
@@ -230,11 +264,21 @@ class Windows(Value):
         return [ensemble for ensemble in self.ensembles if ensemble.length >= self.length]
 
     def _width(self, ensemble: Ensemble) -> int:
-        return ensemble.length - self.length + 1
+        return max(0, ensemble.length - self.length + 1)
+
+    def total_width(self, ensemble: Ensemble) -> int:
+        """The number of windows along each of an ensemble's trajectories, in all its phases."""
+        return self._total_widths[ensemble.first - ensemble.behind]
+
+    @lazy
+    def _total_widths(self) -> dict[int, int]:
+        return {first: sum(map(self._width, group)) for first, group in self.phases.items()}
 
     def member_weights(self, ensemble: Ensemble) -> Array:
         """The weight of one window of each member."""
         if self.trajectory_weights is None:
             return np.broadcast_to(1 / self.count, ensemble.members)
         shared = self.trajectory_weights[ensemble.first - self.first_weighted :][: ensemble.members]
-        return shared / self._width(ensemble)
+        # The phases of a trajectory hold equal parts of its weight.
+        parts = len(self.phases[ensemble.first - ensemble.behind])
+        return shared * parts / self.total_width(ensemble)
