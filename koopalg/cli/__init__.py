@@ -12,6 +12,7 @@ from koopalg.cli import demo, measure, modes, spectrum
 from koopalg.errors import KoopalgError, KoopalgWarning
 
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+"""The shell's usual exit statuses. The last two are 128 plus SIGINT and SIGPIPE."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -74,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
         )
+        command.set_defaults(run=module.run)
         module.configure(command)
     return parser
 

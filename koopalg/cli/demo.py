@@ -16,14 +16,20 @@ from koopalg.systems import Duffing
 SUMMARY = "Show three things that koopalg does, on examples with known answers."
 
 _TOLERANCE = 0.1
+"""The residual up to which a pair is trusted, chosen to pass some of this example's and not all."""
+
 _SHOWN = 3
+"""So many untrusted rows from each end keep the table on one screen."""
+
 _NOISE = 0.5
+"""The noise is about as large as the weaker tone, so that EDMD's damping is plain to see."""
+
 _STEPS = (1, 100, 300)
+"""The forecast horizons: one at which the methods agree, and two by which EDMD's has faded."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command."""
-    parser.set_defaults(run=run)
+    """Declare the command, which has no options."""
 
 
 def run(_: argparse.Namespace) -> Iterator[str]:

@@ -14,10 +14,10 @@ from koopalg._support.text import counted, table
 from koopalg._support.values import Array
 from koopalg.cli.lines import Verdict
 from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
-from koopalg.cli.peaks import peaks
 from koopalg.cli.series import Reading, add_series_options
 from koopalg.errors import KoopalgValueError
 from koopalg.measures import DensityMeasure, Filter, Moments
+from koopalg.measures.peaks import nearest_to_lines, peaks
 from koopalg.plotting import plot
 
 SUMMARY = "Estimate the spectral density of a time series, and print its peaks."
@@ -30,15 +30,23 @@ _FILTERS = {
     "bump": Filter.bump,
 }
 _SAMPLES_PER_LAG = 8
+"""With Parzen's filter, this gives the density about 30 degrees of freedom at each frequency."""
+
 _MOST_DEFAULT_LAGS = 2000
+"""More lags would resolve finer than a picture of the whole density can show."""
+
 _ROWS_PER_LAG = 4
+"""The density is a trigonometric polynomial, and this gives eight rows to its fastest wave."""
+
 _RESOLVED_PHASE = 4 * math.pi
+"""Lags that span two periods of a line set it apart from its mirror image."""
+
 _MISPLACED = 0.05
+"""A peak that misses a line by this share of its frequency would mislead as an estimate of it."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the command."""
-    parser.set_defaults(run=run)
     parser.epilog = "Example: koopalg measure tides.txt --columns 6 --dt 1 --csv density.csv"
     add_series_options(parser)
     add = parser.add_argument_group("method").add_argument
@@ -49,11 +57,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Iterator[str]:
     """The lines of the report."""
-    top = as_count(options.top, "--top")
     check_outputs(options)
-    reading = Reading.of(options)
+    reading, top = Reading.of(options), options.top
     record, taper = reading.record, _FILTERS[options.filter]()
-    if record.segments[0].ndim > 1 or record.segments[0].dtype.kind == "c":
+    if record.segments[0].ndim > 1 or not reading.is_real:
         raise KoopalgValueError(
             f"This density is of one real series, and {record.series.what} is not one. "
             "Choose one with --columns."
@@ -62,10 +69,10 @@ def run(options: argparse.Namespace) -> Iterator[str]:
     if not options.json:
         yield reading.report
     measure = _moments(record.segments, lags).filtered(taper)
-    angles, shares = np.reshape(peaks(measure, taper.kernel(lags)), (-1, 2)).T
+    angles, shares = peaks(measure, taper.kernel(lags))
     verdict = Verdict.of(reading, options.keep_mean)
     lines = np.abs(np.angle(verdict.eigenvalues))
-    significant = verdict.matches(np.abs(np.subtract.outer(lines, angles)), math.pi / lags)
+    significant = nearest_to_lines(np.abs(np.subtract.outer(lines, angles)), math.pi / lags)
     if len(lines):
         _warn_if_unresolved(float(lines[0]), angles, lags, reading)
     curve = _one_sided(measure, np.linspace(0, math.pi, _ROWS_PER_LAG * lags + 1), record.dt)
@@ -90,9 +97,7 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         f"Highest {len(angles[:top]):,} of {counted(len(angles), 'peak')}, each with its share of "
         f"the {total}, {measure.mass:.6g}."
     )
-    yield _significance(
-        angles[significant] / (2 * math.pi * record.dt / reading.unit), verdict, top
-    )
+    yield _significance(angles[significant] / (2 * math.pi * reading.step), verdict, top)
     yield f"{reading.units_note} The density is per unit of frequency."
     yield from written or ["--csv or --plot writes the whole density to a file."]
 
@@ -113,19 +118,18 @@ def _warn_if_unresolved(line: float, angles: Array, lags: int, reading: Reading)
     possible = more < max(map(len, reading.record.segments))
     warn(
         f"{counted(lags, 'delay')} cannot resolve the main oscillation, at frequency "
-        f"{line * reading.unit / (2 * math.pi * reading.record.dt):.4g}. "
+        f"{line / (2 * math.pi * reading.step):.4g}. "
         f"{f'Try --delays {more}, or use' if possible else 'Use'} `koopalg modes`."
     )
 
 
 def _table(measure: DensityMeasure, angles: Array, shares: Array, reading: Reading) -> str:
-    found = _one_sided(measure, angles, reading.record.dt / reading.unit)
+    found = _one_sided(measure, angles, reading.step)
     rows = [
         (f"{f:#.6g}", f"{1 / f if f else math.inf:#.6g}", f"{density:.3e}", f"{share:.2%}")
         for f, density, share in zip(*found.values(), shares, strict=True)
     ]
-    period = f"period ({reading.unit_name}s)" if reading.unit_name else "period"
-    return table(("frequency", period, "density", "share"), rows)
+    return table(("frequency", reading.heading("period"), "density", "share"), rows)
 
 
 def _moments(segments: list[Array], lags: int) -> Moments:
@@ -136,8 +140,7 @@ def _moments(segments: list[Array], lags: int) -> Moments:
 
 
 def _draw(measure: DensityMeasure, reading: Reading, ax: Any) -> None:
-    step = reading.record.dt / reading.unit
-    plot(2 * measure, ax, dt=step, limits=(0, 0.5 / step), log=measure.mass > 0)
+    plot(2 * measure, ax, dt=reading.step, limits=(0, 0.5 / reading.step), log=measure.mass > 0)
     ax.set_xlabel(f"frequency (cycles per {reading.unit_name or 'unit time'})")
 
 

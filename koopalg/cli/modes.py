@@ -11,10 +11,11 @@ import numpy as np
 from koopalg._support.arguments import as_count
 from koopalg._support.text import counted, table
 from koopalg._support.values import Array
-from koopalg.cli.lines import broad_peaks, drifts, fitted, sample_times
+from koopalg.cli.lines import fitted, sample_times
 from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
 from koopalg.cli.series import Reading, add_series_options
 from koopalg.oscillations import FittedModes, optimized_dmd
+from koopalg.oscillations.background import broad_peaks, drifts
 from koopalg.oscillations.rounding import format_chance, with_error
 from koopalg.plotting import plot
 from koopalg.plotting.fitted import folded
@@ -23,11 +24,11 @@ SUMMARY = "Find the oscillations that stand out from the noise, each with its er
 
 _PLURALS = {"frequency": "frequencies"}
 _PRINTED_COLUMNS = 4
+"""So many values with their errors fit across a terminal."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the command."""
-    parser.set_defaults(run=run)
     parser.epilog = "Example: koopalg modes tides.txt --columns 6 --dt 1 --forecast 24"
     add_series_options(parser)
     add = parser.add_argument_group("method").add_argument
@@ -59,7 +60,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Iterator[str]:
     """The lines of the report."""
-    top = as_count(options.top, "--top")
     steps = 0 if options.forecast is None else as_count(options.forecast, "--forecast")
     check_outputs(options)
     # The mean is fitted along with the modes, so that a forecast has it too.
@@ -69,8 +69,7 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         yield reading.report.replace("\nKept the mean.", "")
     method = {name: getattr(options, name) for name in ("count", "steady", "noise", "false_alarm")}
     modes = fitted(reading, functools.partial(optimized_dmd, trend=trend, **method))
-    real = reading.record.segments[0].dtype.kind != "c"
-    columns, peaks = _columns(modes, real), broad_peaks(modes, real)
+    columns, peaks = _columns(modes, reading.is_real), broad_peaks(modes, reading.is_real)
     forecast = _forecast(modes, reading, steps) if steps else {}
     rows = _flattened(forecast) if steps else _in_record_units(columns, reading)
     written = write_outputs(options, rows, functools.partial(_draw, modes, reading, steps))
@@ -81,12 +80,18 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         more = {"broad_peaks": broad} | ({"forecast": forecast} if steps else {})
         yield as_json(reading.facts() | {"trend": trend} | method | found | more)
         return
-    yield from _modes(columns, reading, options, trend, top)
+    yield from _modes(columns, reading, options, trend)
     yield from _broad_peaks(peaks, reading)
-    if not trend and drifts(modes, reading):
+    times, segments = sample_times(reading), reading.record.segments
+    if (
+        not trend
+        and times is not None
+        and segments[0].ndim == 1
+        and drifts(modes, np.concatenate(segments), times / reading.unit)
+    ):
         yield "The record drifts, and that was taken for slow noise. --trend 1 fits a line."
     if steps:
-        yield from _forecast_table(forecast, reading, top)
+        yield from _forecast_table(forecast, reading, options.top)
     yield from written
 
 
@@ -151,7 +156,6 @@ def _modes(
     reading: Reading,
     options: argparse.Namespace,
     trend: int | None,
-    top: int,
 ) -> Iterator[str]:
     beside = {None: "", 0: ", beside the mean"}.get(trend, f", beside a trend of degree {trend}")
     level, count = f"at a false-alarm rate of {options.false_alarm:g}", len(columns["period"])
@@ -168,11 +172,11 @@ def _modes(
     rows = [
         [with_error(columns[name][j], columns[f"{name}_error"][j]) for name in names]
         + [format_chance(columns["p_value"][j])]
-        for j in range(min(top, count))
+        for j in range(min(options.top, count))
     ]
-    header = [f"period{_unit(reading)}", *(name.replace("_", " ") for name in names[1:]), "p-value"]
+    header = [reading.heading("period"), *(name.replace("_", " ") for name in names[1:]), "p-value"]
     yield f"\n{table(header, rows)}\n"
-    shown = f"Strongest {len(rows):,} of {count:,} (--top shows more). " * (count > top)
+    shown = f"Strongest {len(rows):,} of {count:,} (--top shows more). " * (count > options.top)
     norm = ", as a norm over the columns" * (reading.record.segments[0].ndim > 1)
     yield f"{shown}Amplitudes are those at the first sample{norm}."
     yield reading.units_note
@@ -183,16 +187,16 @@ def _broad_peaks(peaks: dict[str, Array], reading: Reading) -> Iterator[str]:
     unit = f" {reading.unit_name}s" if reading.unit_name else ""
     for frequency, *edges in zip(*peaks.values(), strict=True):
         short, long = sorted(1 / abs(f) if f else math.inf for f in edges)
-        reach = f"from {_rough(short)} " + (
-            "upwards" if min(edges) <= 0 <= max(edges) else f"to {_rough(long)}"
+        reach = f"from {_three_figures(short)} " + (
+            "upwards" if min(edges) <= 0 <= max(edges) else f"to {_three_figures(long)}"
         )
         yield (
-            f"The background has a broad peak near the period {_rough(1 / abs(frequency))}{unit} "
-            f"({reach}): an irregular cycle, not a line."
+            "The background has a broad peak near the period "
+            f"{_three_figures(1 / abs(frequency))}{unit} ({reach}): an irregular cycle, not a line."
         )
 
 
-def _rough(period: float) -> str:
+def _three_figures(period: float) -> str:
     return f"{float(f'{period:.3g}'):g}"
 
 
@@ -208,7 +212,7 @@ def _forecast_table(forecast: dict[str, Array], reading: Reading, top: int) -> I
     ]
     header = [
         "step",
-        f"time{_unit(reading)}",
+        reading.heading("time"),
         *(titles[j] if width > 1 else "value" for j in shown),
     ]
     yield "\nForecast, with its root mean square error and times from the first sample:"
@@ -221,16 +225,12 @@ def _entry(value: Any, error: float) -> str:
     return f"{value:.4g} ± {error:.2g}" if np.iscomplexobj(value) else with_error(value, error)
 
 
-def _unit(reading: Reading) -> str:
-    return f" ({reading.unit_name}s)" if reading.unit_name else ""
-
-
 def _draw(modes: FittedModes, reading: Reading, steps: int, ax: Any) -> None:
     figure = ax.figure
     ax.remove()
     figure.set_size_inches(9, 6.5)
     axes = figure.subplot_mosaic([["fit", "fit"], ["density", "amplitudes"]])
-    plot(modes, axes["fit"], view="fit", steps=steps).set_xlabel(f"time{_unit(reading)}")
+    plot(modes, axes["fit"], view="fit", steps=steps).set_xlabel(reading.heading("time"))
     for view in ("density", "amplitudes"):
         name = f"frequency (cycles per {reading.unit_name or 'unit time'})"
         plot(modes, axes[view], view=view).set_xlabel(name)

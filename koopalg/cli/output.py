@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from koopalg._support.arguments import as_count
 from koopalg._support.extras import require
 from koopalg._support.files import replacing
 from koopalg._support.values import Array
@@ -15,7 +16,7 @@ from koopalg.errors import FileError
 
 
 def add_output_options(parser: argparse.ArgumentParser, content: str) -> None:
-    """Declare them."""
+    """Declare --top, --json, --csv and --plot, whose help calls the result `content`."""
     add = parser.add_argument_group("output").add_argument
     add("--top", type=int, default=10, help="rows to print (default: 10)")
     add("--json", action="store_true", help=f"print {content} as JSON, and nothing else")
@@ -24,7 +25,8 @@ def add_output_options(parser: argparse.ArgumentParser, content: str) -> None:
 
 
 def check_outputs(options: argparse.Namespace) -> None:
-    """Refuse, before any work, what could not be written."""
+    """Refuse, before any work, what could not be printed or written."""
+    as_count(options.top, "--top")
     paths = [path for path in (options.csv, options.plot) if path is not None]
     for path in paths:
         if path.exists() and options.file.exists() and path.samefile(options.file):

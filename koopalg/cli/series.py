@@ -9,14 +9,15 @@ import numpy as np
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array
+from koopalg.data.time_axis import DAY, YEAR
 from koopalg.errors import KoopalgValueError
 from koopalg.io.formats import FORMATS
 from koopalg.io.options import MAX_BYTES, Options
 from koopalg.io.record import Record
 
 _UNITS = (
-    (27 * 86_400, 31_556_952, "year"),
-    (86_000, 86_400, "day"),
+    (27 * DAY, YEAR, "year"),
+    (86_000, DAY, "day"),
     (290, 3600, "hour"),
     (0, 1, "second"),
 )
@@ -80,16 +81,25 @@ class Reading:
                     "the values never change. Choose other data with --columns."
                 )
             mean = _mean(record)
-            record = attrs.evolve(record, segments=[_less(s, mean) for s in record.segments])
+            record = attrs.evolve(record, segments=[_centred(s, mean) for s in record.segments])
             which = f", {mean.item():.6g}" if mean.size == 1 else " of each column"
             lines.append(f"Removed the mean{which} (--keep-mean keeps it).")
         units = (unit[1:] for unit in _UNITS if record.dt >= unit[0])
         return cls(record, "\n".join(lines), *(next(units) if record.in_seconds else (1, "")))
 
     @property
-    def times(self) -> Array | None:
-        """The times of the one segment of an uneven record, in the unit of dt. Otherwise None."""
-        return self.record.times
+    def step(self) -> float:
+        """The time between samples, in the unit in which times are printed."""
+        return self.record.dt / self.unit
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the values are real, so that a conjugate pair is one mode."""
+        return bool(self.record.segments[0].dtype.kind != "c")
+
+    def heading(self, quantity: str) -> str:
+        """The name of a quantity of time, with its unit if that is known."""
+        return f"{quantity} ({self.unit_name}s)" if self.unit_name else quantity
 
     @property
     def typical_length(self) -> int:
@@ -123,7 +133,7 @@ def _mean(record: Record) -> Array:
     )
 
 
-def _less(segment: Array, mean: Array) -> Array:
+def _centred(segment: Array, mean: Array) -> Array:
     # Single precision stays single, so that its round-off is not taken for signal.
     return np.asarray(segment - mean, segment.dtype if segment.dtype.kind in "fc" else None)
 

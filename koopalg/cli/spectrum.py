@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from koopalg._support.arguments import as_count
 from koopalg._support.text import counted, table
 from koopalg._support.values import Array
 from koopalg.cli.lines import Verdict
@@ -17,6 +16,7 @@ from koopalg.cli.series import Reading, add_series_options
 from koopalg.data.snapshots import windows_of
 from koopalg.dictionaries import Delays
 from koopalg.koopman import GalerkinOperator
+from koopalg.measures.peaks import nearest_to_lines
 from koopalg.plotting import plot
 from koopalg.results import Spectrum
 from koopalg.results.spectrum import columns_of
@@ -24,15 +24,23 @@ from koopalg.results.spectrum import columns_of
 SUMMARY = "Print the best modes of a time series, each with its residual."
 
 _DEFAULT_FUNCTIONS = 200
+"""A spectrum of this size is quick to compute, and has room for a hundred oscillations."""
+
 _SAMPLES_PER_FUNCTION = 10
-_WIDE = 20
+"""The usual rule of thumb for a regression that does not fit its noise."""
+
+_FEWEST_FIELD_COLUMNS = 20
+"""Fewer columns are taken for separate channels, each of which may matter, and not for a field."""
+
 _FEWEST_SAMPLES_PER_COLUMN = 2
+"""With fewer samples, a fit of full rank mostly reproduces the noise."""
+
 _FURTHEST_MATCH = 0.25
+"""With few delays, their resolution of π/delays would let any eigenvalue match a line."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the command."""
-    parser.set_defaults(run=run)
     parser.epilog = "Example: koopalg spectrum tides.txt --columns 6 --dt 1 --delays 200"
     add_series_options(parser)
     add = parser.add_argument_group("method").add_argument
@@ -49,9 +57,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Iterator[str]:
     """The lines of the report."""
-    top = as_count(options.top, "--top")
     check_outputs(options)
-    reading = Reading.of(options)
+    reading, top = Reading.of(options), options.top
     if not options.json:
         yield reading.report
     delays, data = options.delays, reading.record.data()
@@ -59,7 +66,9 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         functions = min(_DEFAULT_FUNCTIONS, reading.record.samples // _SAMPLES_PER_FUNCTION)
         delays = max(1, min(functions // windows_of(data).state_size, reading.typical_length // 3))
     rank = options.rank
-    wide = reading.record.segments[0][0].size >= max(_WIDE, len(data) / _FEWEST_SAMPLES_PER_COLUMN)
+    wide = reading.record.segments[0][0].size >= max(
+        _FEWEST_FIELD_COLUMNS, len(data) / _FEWEST_SAMPLES_PER_COLUMN
+    )
     if wide and rank is None and options.tolerance is None:
         rank = "auto"
         if not options.json:
@@ -67,7 +76,7 @@ def run(options: argparse.Namespace) -> Iterator[str]:
     K = GalerkinOperator(Delays(delays), data, rank=rank, tolerance=options.tolerance)
     spectrum, verdict = K.spectrum(), Verdict.of(reading, options.keep_mean)
     distances = np.abs(np.subtract.outer(verdict.eigenvalues, spectrum.eigenvalues))
-    significant = verdict.matches(distances, min(_FURTHEST_MATCH, math.pi / delays))
+    significant = nearest_to_lines(distances, min(_FURTHEST_MATCH, math.pi / delays))
     columns = columns_of(spectrum)
     values = columns.pop("eigenvalue")
     columns = {"real": values.real, "imag": values.imag} | columns
@@ -128,8 +137,9 @@ def _modes(
         )
         for mode in modes[:top]
     ]
-    period = f"period ({reading.unit_name}s)" if reading.unit_name else "period"
-    header, *lines = table(("frequency", period, "growth rate", "residual"), rows).splitlines()
+    header, *lines = table(
+        ("frequency", reading.heading("period"), "growth rate", "residual"), rows
+    ).splitlines()
     # As a comment, the mark leaves the rows readable as numbers.
     lines = [line + "  # significant" * bool(significant[j]) for j, line in enumerate(lines)]
     yield "\n".join(["", header, *lines, ""])

@@ -18,7 +18,9 @@ from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 
-_RUNS = 2**12
+_DEALT_RUNS = 2**12
+"""So many runs mix the folds well, while each is long enough to be read as one block."""
+
 _PLACES = ("row {member} of x", "a successor of row {member}")
 
 
@@ -48,7 +50,7 @@ class Draws(Value):
     def of_successors(
         cls, x: ArrayLike, successors: ArrayLike, weights: ArrayLike | None = None
     ) -> "Draws":
-        """Large arrays are viewed, as in `SnapshotData`."""
+        """States with successors of shape (M, k, ...). Large arrays are viewed, not copied."""
         x = values_and_index(x)[0]
         states, after = as_samples(x, "x"), as_samples(successors, "successors")
         count, shape = len(states), states.shape[1:]
@@ -73,11 +75,11 @@ class Draws(Value):
                 (Ensemble((paths,), _PLACES),), shares, length, np.shape(x)[1:], 0, layout
             )
 
-        return cls(windows(1 + rest.length), windows(2), False)._enough()
+        return cls(windows(1 + rest.length), windows(2), False)._checked()
 
     @classmethod
     def of_trajectories(cls, data: SnapshotData) -> "Draws":
-        """Random steps are a sample, even from the nodes of an exact rule."""
+        """The triples of some trajectories, which are a random sample even from a rule's nodes."""
         pairs = windows_of(data)
         ensembles = tuple(attrs.evolve(e, is_rule=False) for e in pairs.ensembles)
         triples = attrs.evolve(pairs, ensembles=ensembles, length=3)
@@ -88,14 +90,14 @@ class Draws(Value):
             )
         triples.require_some("A reversible operator")
         steps = _Steps(*attrs.astuple(triples, recurse=False))
-        return cls(triples, attrs.evolve(steps, length=2), True)._enough()
+        return cls(triples, attrs.evolve(steps, length=2), True)._checked()
 
     def partition(self, count: int) -> Partition:
         """Runs of time, or states dealt at random, since those may have come sorted on a grid."""
         total = self.windows.count
         if self.reversible:
             return Consecutive.of(self.windows, count)
-        return Scattered(min(count, total), max(1, total // _RUNS), 1, False, None, True)
+        return Scattered(min(count, total), max(1, total // _DEALT_RUNS), 1, False, None, True)
 
     def without(self, fold: Fold) -> "Draws":
         """All but one fold, weighing as much as the whole."""
@@ -103,7 +105,7 @@ class Draws(Value):
         windows, pairs = (select(w, rest).normalized() for w in (self.windows, self.pairs))
         return Draws(windows, pairs, self.reversible)
 
-    def _enough(self) -> "Draws":
+    def _checked(self) -> "Draws":
         if (count := self.windows.weighted_count) < 3:
             raise KoopalgValueError(
                 f"The data has {counted(count, 'state')} with successors, which is too few to "

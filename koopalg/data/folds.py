@@ -18,8 +18,13 @@ from koopalg.linalg.blocks import slices
 
 _T = TypeVar("_T")
 _FEWEST_WHOLE = 8
+"""With fewer trajectories as its blocks, a jackknife has too few degrees of freedom."""
+
 _SHUFFLED = 2**12
+"""The deal repeats after about so many runs, which is more than a trajectory is cut into."""
+
 _LABELLED_AT_A_TIME = 2**16
+"""The labels of so many windows take half a megabyte, and stay in the cache."""
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -65,7 +70,7 @@ class Consecutive(Partition):
         return cls(min(count, windows.count), np.cumsum(widths) - widths, windows.count, 1)
 
     def labels(self, members: Array, times: Array) -> Array:
-        """By position in the data."""
+        """The blocks in which the windows lie, by their position in the data."""
         return np.asarray((self.places[members] + self.step * times) * self.count // self.total)
 
 
@@ -94,7 +99,7 @@ class Scattered(Partition):
     chained: bool
 
     def labels(self, members: Array, times: Array) -> Array:
-        """By the number of the run."""
+        """The folds to which the windows' runs were dealt."""
         keys = members if self.keys is None else self.keys[members]
         if self.chained:
             runs = self._runs(keys) + 0 * times

@@ -13,6 +13,7 @@ from koopalg._support.values import Array
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.joined import Beside
 from koopalg.data.labelled import members_of, unlabelled
+from koopalg.data.subsets import subarray
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows
@@ -93,13 +94,8 @@ def _ensemble(given: Samples | Sequence[Samples], states: Ensemble, to_the_end: 
     if isinstance(paths, np.ndarray) and paths.nbytes <= COPY_LIMIT:
         paths = paths.copy()
     # What acts after the last sample is never read, so it may be missing.
-    return Ensemble((paths if to_the_end else _before(paths, length - 1),), (_PLACE,), first)
-
-
-def _before(paths: Samples, stop: int) -> Samples:
-    if isinstance(paths, np.ndarray):
-        return paths[:, :stop]
-    return attrs.evolve(paths, shape=(len(paths), stop, *paths.shape[2:]))
+    times = slice(length if to_the_end else length - 1)
+    return Ensemble((subarray(paths, slice(None), times),), (_PLACE,), first)
 
 
 def _require_shape(shape: tuple[int, ...], length: int, member: int, to_the_end: bool) -> None:

@@ -15,14 +15,9 @@ from koopalg.data.ensemble import Ensemble
 class Joined(StoredArray):
     """An array (members, times, ...) whose `source` is a pair of ensembles."""
 
-    @property
-    def is_dask(self) -> bool:
-        """Never: each box is read where it is asked for."""
-        return False
-
     @classmethod
     def both(cls, left: Ensemble, right: Ensemble, shape: tuple[int, ...]) -> "Joined":
-        """Its type tells the coarser precision of the two, though it is read in double."""
+        """Join two ensembles. The type tells the coarser precision, though reading gives double."""
         parts = (*left.parts, *right.parts)
         single = max(left.precision, right.precision) > EPSILON
         real: Any = np.float32 if single else np.float64

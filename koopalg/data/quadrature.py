@@ -30,6 +30,7 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
 
 _NODES_AT_A_TIME = 4096
+"""An integrand's values may be large arrays, whose size is not known before the call."""
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)

@@ -217,7 +217,7 @@ class SnapshotData(Value):
     def trajectories(self) -> tuple[Array, ...]:
         """Each trajectory, of shape `(T, *state_shape)`. A loose pair is one of two states.
 
-        Data at a lag of k gives each trajectory as k interleaved ones, whose samples are `dt` apart.
+        At a lag of k, each trajectory comes as k interleaved ones, with samples `dt` apart.
         """
         paths = (path for ensemble in self._ensembles for path in ensemble.read())
         return tuple(read_only(self._pairs.points.fields(path)) for path in paths)

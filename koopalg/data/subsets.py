@@ -82,9 +82,9 @@ def _renumbered(like: Windows, found: list[tuple[list[Ensemble], Array]]) -> Win
 def _view(ensemble: Ensemble, members: slice, times: slice) -> Ensemble:
     """Some members at some times. Nothing is read."""
     if len(ensemble.parts) == 1:
-        parts: tuple[Samples, ...] = (_subarray(ensemble.parts[0], members, times),)
+        parts: tuple[Samples, ...] = (subarray(ensemble.parts[0], members, times),)
     else:
-        parts = tuple(_subarray(part, members, slice(None)) for part in ensemble.parts[times])
+        parts = tuple(subarray(part, members, slice(None)) for part in ensemble.parts[times])
     return attrs.evolve(
         ensemble,
         parts=parts,
@@ -94,14 +94,14 @@ def _view(ensemble: Ensemble, members: slice, times: slice) -> Ensemble:
     )
 
 
-def _subarray(array: Samples, *box: slice) -> Samples:
+def subarray(array: Samples, *box: slice) -> Samples:
     """A box of an array, with any steps, which stays where the array is."""
     if isinstance(array, np.ndarray):
         return array[box]
     runs = _within(array.runs if isinstance(array, _Strided) else map(range, array.shape), box)
     shape = tuple(map(len, runs))
     if isinstance(array, KeptPoints):
-        return attrs.evolve(array, source=_subarray(array.source, *box), shape=shape)
+        return attrs.evolve(array, source=subarray(array.source, *box), shape=shape)
     view = _Strided(array.source, shape, array.added, array.dtype, runs)
     if array.is_dask:
         return attrs.evolve(array, source=array.source[view.source_box(())[0]], shape=shape)

@@ -9,7 +9,7 @@ import importlib
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -24,6 +24,7 @@ from koopalg.linalg.blocks import boxes, slices, task_rows
 
 _T = TypeVar("_T")
 _FAN_IN = 4
+"""A merge holds this many factors at once. More would flatten the tree, and take more memory."""
 
 
 def on_dask(ensembles: Sequence[Ensemble]) -> bool:
@@ -47,8 +48,7 @@ def reduce_windows(
             weights = windows.member_weights(ensemble)[members] * (starts.stop - starts.start)
             run = functools.partial(_on_windows, function, weights, windows.length)
             tasks.append(graph.task(run, graph.piece(ensemble, members, times, ())))
-    result: _T = graph.compute(graph.tree(tasks, merge))[0]
-    return result
+    return cast("_T", graph.compute(graph.tree(tasks, merge))[0])
 
 
 def reduce_coordinates(
@@ -68,8 +68,7 @@ def reduce_coordinates(
         )
         for _, box in boxes(shape, max(fewest, task_rows(count)))
     ]
-    result: _T = graph.compute(graph.tree(tasks, merge))[0]
-    return result
+    return cast("_T", graph.compute(graph.tree(tasks, merge))[0])
 
 
 def sum_over_boxes(
@@ -99,12 +98,12 @@ def total(terms: list[Array]) -> Array:
 def _window_pieces(ensemble: Ensemble, length: int, fewest: int) -> Iterator[tuple[slice, slice]]:
     """Whole numbers of chunks, with many more windows than the states that neighbours share."""
     width, wanted = ensemble.length - length + 1, max(fewest, 4 * length)
-    stretch = min(width, _multiple(_chunk(ensemble, 1), wanted))
-    group = _multiple(_chunk(ensemble, 0), math.ceil(wanted / stretch))
+    stretch = min(width, _rounded_up(_chunk(ensemble, 1), wanted))
+    group = _rounded_up(_chunk(ensemble, 0), math.ceil(wanted / stretch))
     return itertools.product(slices(ensemble.members, group), slices(width, stretch))
 
 
-def _multiple(unit: int, least: int) -> int:
+def _rounded_up(unit: int, least: int) -> int:
     return unit * math.ceil(least / unit)
 
 
@@ -142,11 +141,11 @@ class _Graph:
         """A task that gives a part of an ensemble, in memory."""
         own_times = times if len(ensemble.parts) == 1 else slice(None)
         parts = ensemble.parts if len(ensemble.parts) == 1 else ensemble.parts[times]
-        hollow = attrs.evolve(
+        template = attrs.evolve(
             ensemble, parts=(), first=ensemble.first + members.start, start=times.start
         )
         arrays = [self._box(part, (members, own_times, *box)) for part in parts]
-        return self.task(functools.partial(_filled, hollow), *arrays)
+        return self.task(functools.partial(_filled, template), *arrays)
 
     def _box(self, array: Samples, box: tuple[slice, ...]) -> Any:
         if not (isinstance(array, StoredArray) and array.is_dask):
@@ -181,8 +180,8 @@ def _assembled(grid: tuple[int, ...], shape: tuple[int, ...], *blocks: Array) ->
     return layer[0].reshape(shape)
 
 
-def _filled(hollow: Ensemble, *parts: Array) -> Ensemble:
-    return attrs.evolve(hollow, parts=parts)
+def _filled(template: Ensemble, *parts: Array) -> Ensemble:
+    return attrs.evolve(template, parts=parts)
 
 
 def _quietly(function: Callable[[Any], _T], argument: Any) -> _T:

@@ -12,12 +12,26 @@ from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 
 JITTER = 0.3
+"""A step may be off by this share. It is below a half, so a missed sample is never jitter."""
+
 DAY = 86_400.0
+"""The seconds in a day."""
+
 YEAR = 31_556_952.0
+"""The seconds in a mean Gregorian year, of 365.2425 days."""
+
 _FEWEST_ROUNDED = 5
+"""Rounding makes both long and short steps often. Fewer of either may be a few gaps."""
+
 _FEWEST_STEADY = 8
+"""So many like steps in a row are a sampling rate, and seldom arise from random times."""
+
 _FEWEST_TICKS = 20
+"""A shorter column of data may rise in even steps by chance."""
+
 _SHORT_PIECE = 20
+"""Pieces that are shorter on average leave little room for delays, which is worth a warning."""
+
 _TIME_NAME = re.compile(
     r"(t|times?|timestamps?|date|datetime|date.time|epoch|elapsed|seconds?|secs?|year|zeit|temps|tiempo)"
     r"([ _]*[(\[].*|[ _/]+(s|ms|us|ns|sec|seconds|min|h|hours|d|days|years|utc))?",

@@ -281,4 +281,4 @@ class Windows(Value):
         shared = self.trajectory_weights[ensemble.first - self.first_weighted :][: ensemble.members]
         # The phases of a trajectory hold equal parts of its weight.
         parts = len(self.phases[ensemble.first - ensemble.behind])
-        return shared * parts / self.total_width(ensemble)
+        return np.asarray(shared * parts / self.total_width(ensemble))

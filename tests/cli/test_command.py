@@ -196,7 +196,7 @@ def test_a_command_may_ask_for_uneven_times(tmp_path, rng, even):
     reading = Reading.of(parser.parse_args([str(tmp_path / "a.txt"), "--keep-mean"]), uneven=True)
     assert np.concatenate(reading.record.segments).tolist() == np.delete(rows[:, 1], 9).tolist()
     assert reading.record.starts == ((0, 10, 35) if even else (0,))
-    np.testing.assert_array_equal(reading.times, None if even else np.delete(times, 9))
+    np.testing.assert_array_equal(reading.record.times, None if even else np.delete(times, 9))
 
 
 def test_points_and_samples_that_are_left_out_are_counted(run, tmp_path):

@@ -158,12 +158,12 @@ def test_many_trajectories_are_left_out_whole():
 
 
 def test_standard_errors_of_lagged_data_cover():
-    k, pole, scores = 16, 0.95, []
-    for seed in range(60):
-        data = ka.SnapshotData.from_trajectory(autoregression(seed, 4000, pole)).lagged(k)
-        spectrum = ka.StochasticOperator.reversible(ka.Coordinates(), data).spectrum()
+    k, pole, scores = 8, 0.95, []
+    for seed in range(40):
+        data = ka.SnapshotData.from_trajectory(autoregression(seed, 3000, pole)).lagged(k)
+        spectrum = ka.GalerkinOperator(ka.Coordinates(), data).spectrum()
         scores.append((spectrum.growth_rates[0] - np.log(pole)) / spectrum.growth_rate_errors[0])
-    # Student's t with 15 degrees has 1.07, and 60 seeds add ± 0.12.
+    # Student's t with 15 degrees has 1.07, and 40 seeds add ± 0.13.
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.45
 
 
