@@ -18,8 +18,13 @@ from koopalg.linalg.blocks import slices
 
 _T = TypeVar("_T")
 _FEWEST_WHOLE = 8
+"""With fewer trajectories as its blocks, a jackknife has too few degrees of freedom."""
+
 _SHUFFLED = 2**12
+"""The deal repeats after about so many runs, which is more than a trajectory is cut into."""
+
 _LABELLED_AT_A_TIME = 2**16
+"""The labels of so many windows take half a megabyte, and stay in the cache."""
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -38,7 +43,7 @@ class Partition(Value, abc.ABC):
         for ensemble in windows.ensembles:
             shape = (ensemble.members, max(0, ensemble.length - windows.length + 1))
             folds.append(_labels(self, ensemble, slice(0, shape[0]), slice(0, shape[1])).ravel())
-        return np.concatenate(folds)
+        return np.concatenate(folds)[windows.time_order]
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -56,7 +61,7 @@ class Consecutive(Partition):
     def of(cls, windows: Windows, count: int) -> "Consecutive":
         """At most `count` blocks of about equal size."""
         widths = np.repeat(
-            [max(0, e.length - windows.length + 1) for e in windows.ensembles],
+            [0 if e.phase else windows.total_width(e) for e in windows.ensembles],
             [e.members for e in windows.ensembles],
         )
         members = int(np.count_nonzero(widths))
@@ -65,7 +70,7 @@ class Consecutive(Partition):
         return cls(min(count, windows.count), np.cumsum(widths) - widths, windows.count, 1)
 
     def labels(self, members: Array, times: Array) -> Array:
-        """By position in the data."""
+        """The blocks in which the windows lie, by their position in the data."""
         return np.asarray((self.places[members] + self.step * times) * self.count // self.total)
 
 
@@ -94,7 +99,7 @@ class Scattered(Partition):
     chained: bool
 
     def labels(self, members: Array, times: Array) -> Array:
-        """By the number of the run."""
+        """The folds to which the windows' runs were dealt."""
         keys = members if self.keys is None else self.keys[members]
         if self.chained:
             runs = self._runs(keys) + 0 * times
@@ -224,10 +229,7 @@ def reduce_folds(
 
 
 def _labels(partition: Partition, ensemble: Ensemble, members: slice, starts: slice) -> Array:
-    return partition.labels(
-        ensemble.first + np.arange(members.start, members.stop)[:, None],
-        ensemble.start + np.arange(starts.start, starts.stop)[None],
-    )
+    return partition.labels(*ensemble.in_time(members, starts))
 
 
 def _on_selection(function: Callable[[Windows], _T], folds: Sequence[Fold], piece: Windows) -> _T:

@@ -13,6 +13,7 @@ from koopalg._support.values import Array
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.joined import Beside
 from koopalg.data.labelled import members_of, unlabelled
+from koopalg.data.subsets import subarray
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows
@@ -25,6 +26,11 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
 
     Unless the inputs must go `to_the_end`, that of a trajectory's last sample may be left out.
     """
+    if windows.stride > 1:
+        raise KoopalgValueError(
+            f"Lagged data takes no inputs, because {windows.stride:,} of them act within each of "
+            "its steps. Fit the data without a lag."
+        )
     given = _one_for_each(windows, inputs)
     drives = [_ensemble(given, ensemble, to_the_end) for ensemble in windows.ensembles]
     if len(shapes := sorted({drive.state_shape for drive in drives})) > 1:
@@ -47,7 +53,7 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
 
 def _one_for_each(windows: Windows, inputs: Any) -> Samples | Sequence[Samples]:
     """An array (trajectories, times, m), or a list of arrays (times, m)."""
-    count = sum(ensemble.members for ensemble in windows.ensembles)
+    count = windows.trajectory_count
     pairs = all(ensemble.length == 2 for ensemble in windows.ensembles)
     listed = isinstance(inputs, list | tuple) and (count > 1 or len(inputs) == 1)
     found: Samples | list[Samples]
@@ -88,13 +94,8 @@ def _ensemble(given: Samples | Sequence[Samples], states: Ensemble, to_the_end: 
     if isinstance(paths, np.ndarray) and paths.nbytes <= COPY_LIMIT:
         paths = paths.copy()
     # What acts after the last sample is never read, so it may be missing.
-    return Ensemble((paths if to_the_end else _before(paths, length - 1),), (_PLACE,), first)
-
-
-def _before(paths: Samples, stop: int) -> Samples:
-    if isinstance(paths, np.ndarray):
-        return paths[:, :stop]
-    return attrs.evolve(paths, shape=(len(paths), stop, *paths.shape[2:]))
+    times = slice(length if to_the_end else length - 1)
+    return Ensemble((subarray(paths, slice(None), times),), (_PLACE,), first)
 
 
 def _require_shape(shape: tuple[int, ...], length: int, member: int, to_the_end: bool) -> None:
