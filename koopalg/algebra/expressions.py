@@ -67,7 +67,7 @@ class Expression(Value, abc.ABC):
         )
 
     def replayed(self, move: Move) -> Self:
-        """The same formula, with each geometry and evidence in it replaced by that of other data."""
+        """The same formula, with the geometry and evidence of other data in place of its own."""
 
         def changed(value: Any) -> Any:
             if isinstance(value, tuple):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Scalar, as_instance, as_scalar, as_tolerance, reciprocal
 from koopalg._support.arrays import as_numeric, as_vector, finite_copy
-from koopalg._support.values import Array, Value, lazy, primed
+from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.conjugation import with_conjugate
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.dictionaries.dictionary import (
@@ -203,9 +203,10 @@ class Observable(Value):
     space: ObservableSpace
     coordinates: Array
 
-    __array_ufunc__ = None
     # A real function of a complex dictionary is real only to round-off, unless it is known to be.
-    _is_real = False
+    _is_real: bool = False
+
+    __array_ufunc__ = None
 
     def __init__(self, space: ObservableSpace, coordinates: ArrayLike) -> None:
         dimension = as_instance(space, ObservableSpace, "space").dimension
@@ -221,12 +222,12 @@ class Observable(Value):
     @property
     def real(self) -> "Observable":
         """The real part, (g + ḡ)/2, in the space of `conj`."""
-        return primed(self._mixed_with_conjugate(0.5, 0.5), _is_real=True)
+        return self._mixed_with_conjugate(0.5, 0.5, is_real=True)
 
     @property
     def imag(self) -> "Observable":
         """The imaginary part, (g − ḡ)/2i, in the space of `conj`."""
-        return primed(self._mixed_with_conjugate(-0.5j, 0.5j), _is_real=True)
+        return self._mixed_with_conjugate(-0.5j, 0.5j, is_real=True)
 
     def conj(self) -> "Observable":
         """The complex conjugate ḡ.
@@ -242,7 +243,7 @@ class Observable(Value):
         >>> abs(g.conj().coefficients).round(12), g.imag([0, np.pi / 2]).round(12) + 0
         (array([1., 0., 0.]), array([0., 1.]))
         """
-        return self._mixed_with_conjugate(0, 1)
+        return self._mixed_with_conjugate(0, 1, self._is_real)
 
     def inner(self, other: ObservableLike) -> complex:
         """⟨self, other⟩, which is linear in `self`. It is a float if both are real."""
@@ -258,9 +259,9 @@ class Observable(Value):
         """The values at (M, d) states, or the value at one state.
 
         With delays, `states` is a trajectory, and there is a value for each of its windows.
-        An observable of a space with images, such as ``K.exact @ g``, takes `on_windows` instead.
+        Without them, an image such as ``K.exact @ g`` takes `on_windows` instead.
         """
-        if _holds_images(geometry_of(self.space)):
+        if _hides_a_step(geometry_of(self.space)):
             raise KoopalgValueError(
                 "This observable's space holds images under the dynamics, so its value at a state "
                 "needs the states that follow. Use on_windows, with an orbit from each state, as "
@@ -334,10 +335,14 @@ class Observable(Value):
         geometry, vectors = with_conjugate(own, self.coordinates, self._combination)
         return self.space if geometry is own else space_of(geometry), vectors
 
-    def _mixed_with_conjugate(self, own: complex, conjugate: complex) -> "Observable":
+    def _mixed_with_conjugate(
+        self, own: complex, conjugate: complex, is_real: bool
+    ) -> "Observable":
         space, vectors = self._with_conjugate
         mixed = own * vectors[:, 0] + conjugate * vectors[:, 1]
-        return Observable(space, mixed if mixed.imag.any() else mixed.real)
+        g = Observable.__new__(Observable)
+        g.__attrs_init__(space, mixed if mixed.imag.any() else mixed.real, is_real)
+        return g
 
     @property
     def _combination(self) -> Combination:
@@ -349,15 +354,16 @@ class Observable(Value):
         return functions
 
 
-def _holds_images(geometry: Geometry) -> bool:
-    """Whether a space is the span of another and its image, or was made from such a span."""
+def _hides_a_step(geometry: Geometry) -> bool:
+    """Whether a space of functions of one state has gained their images, which need the next.
+
+    With delays nothing is hidden, since observables are then evaluated along a trajectory anyway.
+    """
     windows, dictionary = geometry.source.windows, geometry.source.dictionary
     root = geometry.parent if isinstance(geometry, Subspace) else geometry
-    # Only an image reaches the last state of a window, which shows in a loaded space too.
-    return dictionary is not None and (
-        isinstance(root, WithImages)
-        or (windows is not None and dictionary.span == windows.length > 1)
-    )
+    # Only an image reaches the last state of a pair, which shows in a loaded space too.
+    with_images = isinstance(root, WithImages) or (windows is not None and windows.length == 2)
+    return dictionary is not None and dictionary.span == 2 and with_images
 
 
 def geometry_of(space: ObservableSpace) -> Geometry:

@@ -40,7 +40,7 @@ class Census:
     def of(cls, windows: Windows, dimension: int, stand_ins: Array | None = None) -> "Census":
         """Read the first window of each trajectory, or else a row of `stand_ins` for each state."""
         members = sum(e.members for e in windows.ensembles)
-        longest = max(e.length for e in windows.ensembles) - windows.length + 1
+        longest = max(map(windows.total_width, windows.ensembles))
         keys, chained, closed = None, False, False
         if members > 1:
             keys, chained, closed = _find_duplicates(windows, PLENTY * dimension, stand_ins)

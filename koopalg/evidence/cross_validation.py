@@ -49,9 +49,11 @@ def cross_validated(
     if census.is_exact:
         return whole.outside
     count, slack = census.count, census.count - census.dimension
-    overlap = min(census.windows.length - 1, slack // 2)
+    # Folds are runs of the record's own samples, of which a step of lagged data takes several.
+    stride = census.windows.stride
+    overlap, memory = min(stride * (census.windows.length - 1), slack // 2), stride * memory
     run = max(1, overlap, math.ceil(min(memory, _LONGEST_RUN * count)), count // _MOST_RUNS)
-    ramp = census.chained or census.trajectories < _RAMPED_TRAJECTORIES
+    ramp = census.chained or census.trajectories < _RAMPED_TRAJECTORIES * stride
 
     def folds(number: int, length: int) -> list[Fold]:
         return folds_of(

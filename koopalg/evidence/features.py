@@ -46,7 +46,7 @@ class FeatureEvidence(Evidence):
         """The coordinates of a state's features in the kept subspace."""
 
     @lazy
-    def geometry(self) -> Geometry:  # type: ignore[override]
+    def geometry(self) -> Geometry:
         """The span of the leading features, whose basis takes a pass over the data."""
         return Geometry(Sampling(self.features, self.pairs.windows, True), None, 0.0)
 

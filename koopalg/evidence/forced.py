@@ -59,7 +59,7 @@ class Forced(UnforcedEvidence):
         return cls(plain, joint, lags, bilinear, *truncation)
 
     @lazy
-    def geometry(self) -> Geometry:  # type: ignore[override]
+    def geometry(self) -> Geometry:
         """The space, with the inner product of the states alone."""
         x, y, v, _ = self._columns(self.joint.factor.x)
         if self.rank == "auto":
@@ -182,8 +182,8 @@ class Forced(UnforcedEvidence):
             )
         elif (innovation := svd(outside(new, known), False)[1][-1]) < _LEAST_INNOVATION:
             warn(
-                f"Only {innovation:.1g} of some input is independent of the state, as under nearly pure "
-                "feedback, so noise may decide the fit. Check growth_rate_errors, and add an "
+                f"Only {innovation:.1g} of some input is independent of the state, as under nearly "
+                "pure feedback, so noise may decide the fit. Check growth_rate_errors, and add an "
                 "independent signal to the input."
             )
 

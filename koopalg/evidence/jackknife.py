@@ -84,7 +84,7 @@ def eigenvalue_errors(
     damping = damping_ratios(exponents, 1.0 if per_step else np.abs(eigenvalues).max())
     columns = exponents.imag, exponents.real, residuals.real, damping
     errors = np.stack(list(map(standard_error, columns)))
-    errors[:, lost] = errors[np.ix_([0, 1, 3], at_zero)] = np.inf
+    errors[:, lost] = errors[:2, at_zero] = errors[3, at_zero] = np.inf
     return errors
 
 

@@ -32,9 +32,9 @@ def blocks_of(windows: Windows, count: int) -> Partition:
 
 def kept_blocks_of(windows: Windows) -> Partition:
     """The blocks to keep of data that is let go. They serve held-out errors too."""
-    if sum(ensemble.members for ensemble in windows.ensembles) > 1:
+    if windows.trajectory_count > 1:
         return Consecutive.of(windows, BLOCKS)
-    return Growing(BLOCKS, windows.length - 1)
+    return Growing(BLOCKS, windows.stride * (windows.length - 1))
 
 
 @attrs.frozen(slots=False, eq=False)

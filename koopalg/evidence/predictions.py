@@ -48,8 +48,7 @@ def prediction_errors(
         raise KoopalgValueError(
             f"Testing {counted(steps, 'step')} of prediction {runs.shortfall()}. Ask for fewer."
         )
-    norms: list[Array | float] = [0.0] * steps
-    weight = 0.0
+    norms, weight = [np.zeros(1)] * steps, 0.0
     with without_warnings(), np.errstate(over="ignore", invalid="ignore"):
         for fitted, predict in fits:
             starts = runs
@@ -62,4 +61,5 @@ def prediction_errors(
                     errors = predicted - block.paths[:, span + n :, :size][:, : block.width]
                     norms[n] = np.hypot(norms[n], column_norms((roots * errors).reshape(-1, size)))
                 weight += block.width * float(block.weights.sum())
-    return points.fields(np.where(np.isnan(norms), np.inf, norms) / np.sqrt(weight))
+    errors = np.stack(norms) / np.sqrt(weight)
+    return points.fields(np.where(np.isnan(errors), np.inf, errors))

@@ -91,8 +91,8 @@ class Approximation(Model):  # type: ignore[override]
 def with_spectrum(A: Approximation, spectrum: Spectrum) -> Approximation:
     """The same approximation, with the spectrum that a file has recorded."""
     copy = Approximation.__new__(Approximation)
-    fields = {field.alias: getattr(A, field.name) for field in attrs.fields(Approximation)}
-    copy.__attrs_init__(**fields | {"recorded": spectrum})
+    fields = A.space, A.space, expression_of(A), A.dt, evidence_behind(A), A.galerkin, None
+    copy.__attrs_init__(*fields, recorded=spectrum)
     return copy
 
 

@@ -62,14 +62,15 @@ class KernelOperator(Model):
 
     Examples
     --------
+    >>> import numpy as np
     >>> data = SnapshotData.from_trajectory(0.5 ** np.arange(8))
     >>> K = KernelOperator(ReproducingKernel.polynomial(2), data)
     >>> np.sort(K.spectrum().verified(1e-5).eigenvalues.real).round(6)
     array([0.25, 0.5 , 1.  ])
     """
 
-    data: SnapshotData
     dt: float
+    _data: SnapshotData
     _given: ReproducingKernel
     _rank: int | None
     _known: RitzEigenbasis | None
@@ -85,13 +86,18 @@ class KernelOperator(Model):
         as_instance(data, SnapshotData, "data", "Use SnapshotData.from_trajectory.")
         limit = None if rank is None else as_count(rank, "rank")
         # The space comes from the fit, so what a Model holds as fields is found here on demand.
-        vars(self).update(data=data, dt=data.dt, _given=given, _rank=limit, _known=None)
+        vars(self).update(_data=data, dt=data.dt, _given=given, _rank=limit, _known=None)
         require_memory(
             80 * self._states.count**2,
             f"The kernel matrix of {self._states.count:,} states",
             "Build the kernel's dictionary on a part of the data, and give the rest to a "
             "GalerkinOperator.",
         )
+
+    @property
+    def data(self) -> SnapshotData:
+        """The snapshots."""
+        return self._data
 
     @property
     def domain(self) -> ObservableSpace:
@@ -194,7 +200,7 @@ class KernelOperator(Model):
 def kernel_operator_of(data: SnapshotData, basis: RitzEigenbasis) -> KernelOperator:
     """The operator whose fit is known already."""
     operator, kernel = KernelOperator.__new__(KernelOperator), basis.evidence.pairs.features.kernel  # type: ignore[attr-defined]
-    vars(operator).update(data=data, dt=data.dt, _given=kernel, _rank=None, _known=basis)
+    vars(operator).update(_data=data, dt=data.dt, _given=kernel, _rank=None, _known=basis)
     return operator
 
 

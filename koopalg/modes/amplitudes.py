@@ -76,7 +76,8 @@ class ModalFit(Value):
     def _shares(self) -> Array:
         """For each trajectory, the root of its pairs' weight relative to the heaviest."""
         firsts = np.cumsum([0, *(length - 1 for length in self.lengths[:-1])])
-        return np.asarray(np.sqrt(self.pair_weights[firsts] / self.pair_weights.max()))
+        weights = self.states.pairs.in_block_order(self.pair_weights)
+        return np.asarray(np.sqrt(weights[firsts] / weights.max()))
 
     @lazy
     def _projection(self) -> tuple[Array, Array, Array]:

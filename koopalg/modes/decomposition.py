@@ -105,7 +105,7 @@ class StateEvidence(FeatureEvidence):
         return Principal(self.lift)
 
     @lazy
-    def geometry(self) -> Geometry:  # type: ignore[override]
+    def geometry(self) -> Geometry:
         """The span of those components, on the states as they were given, with no point weights."""
         return Geometry(Sampling(self.features, windows_of(self.data), True), None, 0.0)
 

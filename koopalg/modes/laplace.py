@@ -229,6 +229,8 @@ def _one_trajectory(series: ArrayLike | SnapshotData) -> tuple[Ensemble, Points]
     if not isinstance(series, SnapshotData):
         series = SnapshotData.from_trajectory(series)
     first, *others = (pairs := windows_of(series)).ensembles
+    if pairs.stride > 1:
+        raise KoopalgValueError("A Laplace average uses every sample. Give the data without a lag.")
     if others or first.members > 1:
         raise KoopalgValueError(
             "A Laplace average runs along one trajectory, and this data has several. Each has its "

@@ -62,6 +62,11 @@ class Record:
     @classmethod
     def _of_trajectories(cls, data: SnapshotData, point_weights: Any) -> "Record":
         pairs = windows_of(data)
+        if pairs.stride > 1:
+            raise KoopalgValueError(
+                "A fit of whole records uses every sample, and gains nothing from a lag. Give the "
+                "data without it."
+            )
         _require_room(pairs.count * pairs.state_size)
         if np.ptp(data.weights) > 1e-9 * data.weights.max():
             warn("The weights of the trajectories are not used: each sample counts the same.")

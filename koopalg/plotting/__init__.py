@@ -14,7 +14,7 @@ from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
 from koopalg.plotting import curves, fields, fitted, spectra
 from koopalg.plotting.style import Axes
-from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum, StochasticSpectrum
+from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum
 
 __all__ = ["plot"]
 

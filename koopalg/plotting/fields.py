@@ -9,7 +9,6 @@ from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
 from koopalg.algebra import Observable
 from koopalg.algebra.space import geometry_of
-from koopalg.dictionaries.dictionary import as_dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.plotting.style import Axes, name_curve, next_color, part_of
 from koopalg.results import Eigenpair
@@ -88,7 +87,6 @@ def observable(
     part: str | None = None,
 ) -> None:
     """The values as a graph over one coordinate, or as colours over two."""
-    combination = as_dictionary(g, "g")
     if states is None:
         windows = geometry_of(g.space).source.states("Plotting without states=")
         paths = windows.spread(
@@ -97,7 +95,7 @@ def observable(
         values, starts = g.on_windows(paths), paths[:, 0].real
     else:
         points = as_states(states, "states")
-        values = combination(points)[:, 0]
+        values = np.atleast_1d(g(points))
         starts = points[: len(values)].real
     if starts.shape[1] == 1:
         _curves(ax, starts[:, 0], values, part, ".")

@@ -175,7 +175,9 @@ class RitzEigenbasis(Eigenbasis):
         """The basis of a fit. A file gives the `eigenpairs` of `RayleighRitz`, and the space."""
         eigenvalues, residuals, right, left = eigenpairs or evidence.ritz.eigenpairs
         space = space or space_of(evidence.geometry)
-        return cls(space, evidence, right, eigenvalues=eigenvalues, residuals=residuals, left=left)
+        return cls(
+            space, right, evidence=evidence, eigenvalues=eigenvalues, residuals=residuals, left=left
+        )
 
     @lazy
     def coordinates(self) -> Array:

@@ -33,5 +33,6 @@ class Pseudospectrum(Value):
     def __repr__(self) -> str:
         text = counted(self.points.size, "point")
         if self.points.size:
-            text += f", {residual_name(self.residual_kind)}s from {self.residuals.min():.3g} to {self.residuals.max():.3g}"
+            name, values = residual_name(self.residual_kind), self.residuals
+            text += f", {name}s from {values.min():.3g} to {values.max():.3g}"
         return f"<Pseudospectrum: {text}>"

@@ -109,7 +109,7 @@ class Spectrum(ModeTable[Eigenpair]):
         return observables(self._basis.space, vectors)
 
     def nearest(self, z: Scalar) -> Eigenpair:
-        """The eigenpair whose eigenvalue is nearest to z, or of several the one that comes first."""
+        """The eigenpair whose eigenvalue is nearest to z, or the first of several such."""
         distances = np.abs(self.eigenvalues - as_scalar(z, "z"))
         if not len(self):
             raise KoopalgValueError("This spectrum is empty, so no eigenvalue is nearest.")

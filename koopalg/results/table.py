@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
@@ -27,8 +27,15 @@ class ModeTable(Value, abc.ABC, Generic[_Entry]):
     `dt` is None, the exponents themselves. It also gives the errors of s, its rows and its cells.
     """
 
-    eigenvalues: Array
-    dt: float | None
+    if TYPE_CHECKING:
+
+        @property
+        def eigenvalues(self) -> Array:
+            """The eigenvalues, always complex."""
+
+        @property
+        def dt(self) -> float | None:
+            """The time that one step takes."""
 
     @lazy
     def frequencies(self) -> Array:

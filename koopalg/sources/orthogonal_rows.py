@@ -223,6 +223,7 @@ class OrthogonalRows(Value):
     def beside(self, target: Target) -> Iterator[tuple[Any, Array, Array]]:
         """Weighted values of the dictionary and of a target, and the roots of the weights."""
         start = 0
+        target = self.windows.in_block_order(target) if isinstance(target, np.ndarray) else target
         for block, roots in self._blocks():
             if isinstance(target, np.ndarray):
                 values, start = target[start : start + len(roots)], start + len(roots)

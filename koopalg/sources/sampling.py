@@ -117,6 +117,7 @@ def rows_beside(
     root, start, own = math.sqrt(windows.largest_weight), 0, DelayMatrix(dictionary, windows)
     both = own if isinstance(target, np.ndarray) else DelayMatrix(dictionary + target, windows)
     formed = formed or not own.has_delays
+    target = windows.in_block_order(target) if isinstance(target, np.ndarray) else target
     for stretch in both.series():
         for rows in stretch.pieces(both.size if formed else both.size - own.size + 1):
             psi, g = rows.block.scaled(root).split(len(own.chains))

@@ -107,8 +107,8 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
         )
     parts, ends = [first, second], None
     if consecutive:
-        if first.ends is None or second.ends is None:
-            raise KoopalgValueError("Consecutive pieces must each be one trajectory.")
+        if first.ends is None or second.ends is None or max(first.members, second.members) > 1:
+            raise KoopalgValueError("Consecutive pieces must each be one trajectory, unlagged.")
         parts.insert(1, streamed(first.dictionary, [first.ends[1], second.ends[0]], partition))
         ends = np.stack([first.ends[0], second.ends[1]])
     count = sum(part.count for part in parts)
@@ -159,7 +159,7 @@ def _stretches(dictionary: Dictionary, pieces: Iterable[ArrayLike]) -> Iterator[
     length, seen, waiting, enough = dictionary.span + 1, 0, 0, 0
 
     def stretch() -> Windows:
-        states = with_axis(np.concatenate(held), 0)
+        states = with_axis(np.concatenate(held) if len(held) > 1 else held[0], 0)
         ensemble = Ensemble((states,), ("row {time}",), start=seen - waiting)
         return Windows((ensemble,), None, length, points.shape, layout=points)
 
@@ -170,8 +170,9 @@ def _stretches(dictionary: Dictionary, pieces: Iterable[ArrayLike]) -> Iterator[
             size = Bound(dictionary, np.empty((0, width := states[0].size))).size
             enough = max(4 * length, held_samples(2 * size) // width, piece_rows(width))
         if waiting >= enough:
-            yield (windows := stretch())
-            held, waiting = [windows.ensembles[0].parts[0][0, 1 - length :]], length - 1
+            held = [np.concatenate(held)]
+            yield stretch()
+            held, waiting = [held[0][1 - length :]], length - 1
     if waiting >= length:
         yield stretch()
 

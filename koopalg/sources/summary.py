@@ -95,7 +95,7 @@ class Summary(Witnessed):
         kept = reduce_windows(
             windows, lambda w: w.spread(math.ceil(share * w.count)), np.vstack, room
         )
-        if source.trajectories == 1 and source.factor.y.size:
+        if windows.trajectory_count == 1 and source.factor.y.size:
             start = windows.ensembles[0].read(times=slice(windows.length - 1))[0]
             ends = np.stack([start, source.last()])
         return cls(
@@ -134,7 +134,7 @@ class SparseSummary(Witnessed):
     def spanning(self, dictionary: Dictionary | None, factor: PairFactor) -> Source:
         """Other functions, with the same witnesses."""
         assert dictionary is not None
-        counts = {"count": self.count, "members": self.members}
+        counts: dict[str, Any] = {"count": self.count, "members": self.members}
         return Summary(dictionary, self.windows, **counts, known=factor, ends=None, weighted=True)
 
     @lazy

@@ -123,7 +123,7 @@ def _is_built_in(value: object) -> bool:
         return True
     if type(value) not in _TAGS or (isinstance(value, RadialBasis) and callable(value.profile)):
         return False
-    return _is_built_in(attrs.astuple(value, recurse=False))
+    return _is_built_in(attrs.astuple(value, recurse=False))  # type: ignore[arg-type]
 
 
 def probe(owner: Witnessed | Sections, count: int) -> Array:

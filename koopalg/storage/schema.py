@@ -50,8 +50,8 @@ def migrated(nodes: list[dict[str, Any]], version: int) -> list[dict[str, Any] |
             node.update(_ADDED[later].get(node["node"], {}))
         if version < 2:
             _from_version_1(node, nodes)
-        if version < 3 and node["node"] == "noise_evidence":
-            node["doubts"] = [["CONTRADICTION", node["doubt"]]] if node["doubt"] else []
+        if version < 3:
+            _from_version_2(node)
     return [None if node["node"] in ("compressed", "polar") else node for node in nodes]
 
 
@@ -63,3 +63,11 @@ def _from_version_1(node: dict[str, Any], nodes: list[dict[str, Any]]) -> None:
         nodes[node["space"]["ref"]]["readout"] = node["readout"]
     if node["node"] == "summary":
         node["factor"] = node["known"]
+
+
+def _from_version_2(node: dict[str, Any]) -> None:
+    if node["node"] == "noise_evidence":
+        node["doubts"] = [["CONTRADICTION", node["doubt"]]] if node["doubt"] else []
+    # There were no generators, so a step of null is damage.
+    if node.get("dt", 1) is None:
+        del node["dt"]

@@ -1,6 +1,6 @@
 """One result of every kind, with what must be the same after loading it.
 
-The files in `version_1` and `version_2` were written from these, and must never be rewritten.
+The files in `version_*` were written from these. Those of a release must never be rewritten.
 `python -m tests.io.saved` writes those that the present version lacks.
 """
 
@@ -246,6 +246,40 @@ CASES = {
             m.prediction_errors(3),
             m.spectral_measure().cdf(ANGLES),
         ],
+        {},
+    ),
+    "streamed": (
+        lambda: ka.GalerkinOperator.from_stream(ka.Delays(2), np.split(reversible().x[:280], 4)),
+        lambda A: [A.matrix, A.spectrum().held_out_residuals, A.spectrum().growth_rate_errors],
+        {},
+    ),
+    "lagged": (
+        lambda: DATA[3:].lagged(3),
+        lambda d: [d.x, d.y, d.dt, ka.dmd(d).growth_rate_errors.clip(max=9)],
+        {},
+    ),
+    "generator": (
+        lambda: ka.GalerkinOperator.from_matrices([[2]], [[-4 + 1j]], [[9]], dt=None).spectrum(),
+        lambda s: [s.growth_rates, s.frequencies, s.left_eigenfunctions[0].norm()],
+        {},
+    ),
+    "unforced": (
+        lambda: controlled().unforced,
+        lambda A: [A.predict(STATES[:2], 2), A.schur().residuals, A.spectrum().held_out_residuals],
+        {},
+    ),
+    "stochastic_approximation": (
+        lambda: ka.Approximation(A := stochastic(), (A + A.H) / 2),
+        lambda A: [*of_noise(A.spectrum()), A.pseudospectrum([1j]).residuals],
+        {},
+    ),
+    "conjugate": (
+        lambda: (
+            ka.ObservableSpace(ka.Monomials(1), ka.Quadrature(STATES @ [1, 1j]))
+            .observable([1, 2])
+            .conj()
+        ),
+        lambda g: [g(STATES @ [2, 1j]), g.norm()],
         {},
     ),
     "pseudospectrum": (

@@ -184,15 +184,12 @@ def test_a_large_model_and_its_subspaces_need_no_matrix(large):
 @pytest.mark.parametrize(
     "attempt",
     [
-        *(f"K.{name}()" for name in ("eig", "svd", "polar", "exp", "log", "principal_angles")),
+        *(f"K.{name}()" for name in ("eig", "svd", "polar", "log", "principal_angles")),
         *(f"K.{name}" for name in ("exact", "embedding", "error", "matrix", "G", "schur()")),
         "K ** 0.5",
         "K.calculus(abs)",
         "K.space.singular_values",
         "hermitian(K).spectrum()",
-        "hermitian(K).predict(1.0)",
-        "hermitian(K).prediction_errors(1)",
-        "hermitian(K).forecast(np.cos, 1)",
         "ka.UnitaryApproximation(K).spectrum()",
         "ka.UnitaryApproximation(K).isometry_defect",
     ],

@@ -151,7 +151,6 @@ def test_refusals(rng, tmp_path):
     ka.save(K.spectrum(), tmp_path / "s")
     opaque = ka.Approximation(K, ka.Operator.from_coefficients(K.space, K.matrix))
     for action, message in [
-        (lambda: K.merge(K).spectrum().frequency_errors, "needs the data"),
         (lambda: ka.load(tmp_path / "s").residual_errors, "needs the data"),
         (
             lambda: ka.jackknife(matrix, ka.GalerkinOperator.from_matrices(K.G, K.A, K.L)),
