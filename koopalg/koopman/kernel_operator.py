@@ -96,7 +96,7 @@ class KernelOperator(Model):
 
     @property
     def data(self) -> SnapshotData:
-        """The snapshots."""
+        """The snapshots to which it was fitted."""
         return self._data
 
     @property

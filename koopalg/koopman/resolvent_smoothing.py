@@ -15,7 +15,9 @@ from koopalg.measures.measure import measure_of
 from koopalg.measures.parts import Verblunsky
 from koopalg.measures.smoothing import Smoothed
 
+# Half the digits, which leaves room for the round-off of a long product of operators.
 _UNITARY_TO = 1e-8
+# One random vector shows a defect with probability 1, and three show about how large it is.
 _PROBES = 3
 
 

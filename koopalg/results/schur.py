@@ -52,7 +52,7 @@ class SchurForm(Value):
 
     @lazy
     def observables(self) -> tuple[Observable, ...]:
-        """The q_j."""
+        """The orthonormal observables q_j, in order."""
         return tuple(Observable(self.space, vector) for vector in self.vectors.T)
 
     @lazy

@@ -115,6 +115,7 @@ def number(least: float = -math.inf, kinds: tuple[type, ...] = (int, float)) -> 
     return lambda value, _: type(value) in kinds and value >= least
 
 
+# Any number, one that is not negative, and a whole one that is not negative.
 NUMBER, SIZE, COUNT = number(), number(0), number(0, (int,))
 FLAG, TEXT = instance(bool), instance(str)
 STEP: Field = lambda value, sizes: NUMBER(value, sizes) and 0 < value < math.inf  # noqa: E731

@@ -18,9 +18,13 @@ from koopalg.testing.laws import Law, mismatch, verify
 
 Method: TypeAlias = Callable[[GalerkinOperator], Operator]
 
+# Enough states that every fit is well determined, also on half of them.
 _STATES_PER_FUNCTION = 12
+# Small, so that a broken law is reported on an example that can be read.
 _SIZES = (2, 3, 5)
+# More steps than functions, so that every part of the space has leaked by the end.
 _STEPS = 6
+# A method may square a condition number, and so lose half the digits.
 _SAME_MODEL = 1e-7
 
 

@@ -250,12 +250,21 @@ CASES = {
     ),
     "streamed": (
         lambda: ka.GalerkinOperator.from_stream(ka.Delays(2), np.split(reversible().x[:280], 4)),
-        lambda A: [A.matrix, A.spectrum().held_out_residuals, A.spectrum().growth_rate_errors],
+        lambda A: [
+            A.matrix,
+            A.spectrum().held_out_residuals,
+            ka.jackknife(lambda B: B.matrix, A).error,
+        ],
         {},
     ),
     "lagged": (
         lambda: DATA[3:].lagged(3),
-        lambda d: [d.x, d.y, d.dt, ka.dmd(d).growth_rate_errors.clip(max=9)],
+        lambda d: [
+            d.x,
+            d.y,
+            d.dt,
+            ka.jackknife(lambda A: A.matrix, ka.GalerkinOperator(first, d)).error,
+        ],
         {},
     ),
     "generator": (

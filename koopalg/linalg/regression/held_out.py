@@ -15,9 +15,13 @@ from koopalg.linalg.products import column_norms
 from koopalg.linalg.spectral.compression import Compression
 from koopalg.linalg.spectral.eigen import eigenpairs
 
+# A half that has less of some direction than this would overstate its errors many times over.
 _LEAST_SHARE = 0.02
+# Just above round-off, so that it decides only what the data leaves open.
 _RIDGE = 1e-13
+# Noise gives an error this small on a held-out snapshot about once in 100,000 times.
 _EXACT = 1e-5
+# Above this, subtracting a fold's leverage from 1 keeps ten digits, and needs no second QR.
 _SAFE_COMPLEMENT = 1e-5
 
 
