@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from koopalg._support.arrays import as_samples
 from koopalg._support.stored import with_axis
 from koopalg._support.text import counted
-from koopalg._support.values import Array, Value
+from koopalg._support.values import Array, Value, lazy
+from koopalg.data.copies import copy_keys
 from koopalg.data.ensemble import Ensemble, capture
 from koopalg.data.folds import Consecutive, Fold, Partition, Scattered, select
 from koopalg.data.joined import Followed
@@ -92,12 +93,18 @@ class Draws(Value):
         steps = _Steps(*attrs.astuple(triples, recurse=False))
         return cls(triples, attrs.evolve(steps, length=2), True)._checked()
 
+    @lazy
+    def copy_keys(self) -> Array | None:
+        """A number for each state or trajectory, the same for copies, if there are any."""
+        return copy_keys(self.windows)
+
     def partition(self, count: int) -> Partition:
         """Runs of time, or states dealt at random, since those may have come sorted on a grid."""
-        total = self.windows.count
+        keys = self.copy_keys
         if self.reversible:
-            return Consecutive.of(self.windows, count)
-        return Scattered(min(count, total), max(1, total // _DEALT_RUNS), 1, False, None, True)
+            return Consecutive.of(self.windows, count, keys)
+        total = self.windows.count if keys is None else int(keys.max()) + 1
+        return Scattered(min(count, total), max(1, total // _DEALT_RUNS), 1, False, keys, True)
 
     def without(self, fold: Fold) -> "Draws":
         """All but one fold, weighing as much as the whole."""

@@ -58,16 +58,20 @@ class Consecutive(Partition):
     step: int
 
     @classmethod
-    def of(cls, windows: Windows, count: int) -> "Consecutive":
-        """At most `count` blocks of about equal size."""
+    def of(cls, windows: Windows, count: int, keys: Array | None = None) -> "Consecutive":
+        """At most `count` blocks of about equal size. Copies share `keys`, and so their place."""
         widths = np.repeat(
             [0 if e.phase else windows.total_width(e) for e in windows.ensembles],
             [e.members for e in windows.ensembles],
         )
-        members = int(np.count_nonzero(widths))
-        if members >= _FEWEST_WHOLE and widths.max() * members <= 2 * windows.count:
-            return cls(min(count, members), np.cumsum(widths > 0) - 1, members, 0)
-        return cls(min(count, windows.count), np.cumsum(widths) - widths, windows.count, 1)
+        if keys is not None:
+            distinct, firsts = np.unique(keys, return_index=True)
+            widths = widths[firsts[distinct >= 0]]
+        members, total = int(np.count_nonzero(widths)), int(widths.sum())
+        each = slice(None) if keys is None else keys
+        if members >= _FEWEST_WHOLE and widths.max() * members <= 2 * total:
+            return cls(min(count, members), (np.cumsum(widths > 0) - 1)[each], members, 0)
+        return cls(min(count, total), (np.cumsum(widths) - widths)[each], total, 1)
 
     def labels(self, members: Array, times: Array) -> Array:
         """The blocks in which the windows lie, by their position in the data."""

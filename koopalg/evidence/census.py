@@ -57,6 +57,18 @@ class Census:
         return math.inf if self.is_exact else self.count - self.dimension
 
 
+def standing_in(windows: Windows, stand_ins: Array) -> Windows:
+    """The windows with one number for each state, the same where `stand_ins` agree to round-off."""
+    marks = _fingerprints(np.stack([stand_ins, stand_ins], axis=1))[:, 0]
+    _, firsts, kinds = np.unique(_names(marks), True, True)
+    ends = np.cumsum([e.members * e.length for e in windows.ensembles])
+    ensembles = tuple(
+        attrs.evolve(e, parts=(states.reshape(e.members, e.length, 1),))
+        for e, states in zip(windows.ensembles, np.split(marks[firsts][kinds], ends), strict=False)
+    )
+    return Windows(ensembles, None, windows.length)
+
+
 def _find_duplicates(
     windows: Windows, plenty: int, stand_ins: Array | None
 ) -> tuple[Array | None, bool, bool]:

@@ -92,7 +92,7 @@ class FeatureEvidence(Evidence):
         if (windows := self.pairs.windows).is_rule:
             yield from [self] * 2
             return
-        for rest in self.pairs.without_each(blocks_of(windows, count)):
+        for rest in self.pairs.without_each(blocks_of(windows, count, self.pairs.stand_ins)):
             ritz = rayleigh_ritz(rest.rows, self.rank, self.tolerance)
             yield attrs.evolve(self, pairs=rest, ritz=ritz)
 

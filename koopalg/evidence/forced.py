@@ -11,7 +11,7 @@ from koopalg._support.text import counted
 from koopalg._support.values import Array, lazy
 from koopalg.data.folds import Fold, Selected, select
 from koopalg.data.inputs import with_inputs
-from koopalg.dictionaries import Coordinates, Delays
+from koopalg.dictionaries import Constant, Coordinates, Delays
 from koopalg.errors import KoopalgValueError
 from koopalg.evidence.census import Census
 from koopalg.evidence.cross_validation import cross_validated, memory_of, regression_of
@@ -180,12 +180,29 @@ class Forced(UnforcedEvidence):
                 "Some inputs follow from the others, or from earlier ones. The model holds only "
                 "for inputs that are related in the same way. Drop those, or use richer signals."
             )
-        elif (innovation := svd(outside(new, known), False)[1][-1]) < _LEAST_INNOVATION:
+        elif (innovation := svd(outside(new, known), False)[1][-1]) < _LEAST_INNOVATION and (
+            innovation := self._beyond_offsets(outside(v[:, acting], known), acting) or innovation
+        ) < _LEAST_INNOVATION:
             warn(
                 f"Only {innovation:.1g} of some input is independent of the state, as under nearly "
                 "pure feedback, so noise may decide the fit. Check growth_rate_errors, and add an "
                 "independent signal to the input."
             )
+
+    def _beyond_offsets(self, independent: Array, acting: Array) -> float | None:
+        """The least ratio of the inputs' independent part to their variation, if they all vary.
+
+        The dictionary need not hold a constant, so this takes a pass over the inputs.
+        """
+        windows, size = self.joint.windows, self.plain.windows.state_size
+        drives = Delays(self.lags, of=Coordinates().on(*range(size, windows.state_size)))
+        columns = _unit(Sampling(Constant() + drives, windows).factor.x)
+        varied, floor = np.append(False, acting), self.joint.noise
+        variation = outside(columns[:, varied], orthonormal_range(columns[:, ~varied], floor)[0])
+        _, sizes, directions = np.linalg.svd(variation, full_matrices=False)
+        if sizes[-1] <= floor:
+            return None
+        return float(svd(independent @ directions.conj().T / sizes, False)[1][-1])
 
     def _columns(self, triangle: Array) -> tuple[Array, Array, Array, Array]:
         """Those of ψ, of 𝒦ψ, of the inputs, and of the products."""

@@ -13,6 +13,7 @@ from koopalg.evidence.doubts import Cause, Doubt
 from koopalg.evidence.evidence import Evidence, ResidualKind
 from koopalg.evidence.geometry import Geometry
 from koopalg.evidence.noise_split import NoiseSplit, contradictions, split_on
+from koopalg.evidence.transitions import rare_transitions
 from koopalg.linalg.products import column_norms, multiply
 from koopalg.linalg.regression.held_out import from_folds
 from koopalg.linalg.spectral import eigen
@@ -147,13 +148,16 @@ class SampledNoise(NoisyEvidence):
 
     @lazy
     def doubts(self) -> tuple[Doubt, ...]:
-        """Too few snapshots, or data that contradicts the method. A replicate is not tested."""
+        """Too few snapshots or transitions, or a contradiction. A replicate is not tested."""
         if self.sampling.given:
             return ()
         eigenvalues, vectors = self.eigenpairs
         coefficients = multiply(self.geometry.basis.to_coefficients, vectors)
-        return super().doubts or contradictions(
-            self.sampling, coefficients, self.split(eigenvalues, vectors), self.floor
+        return super().doubts or (
+            *contradictions(
+                self.sampling, coefficients, self.split(eigenvalues, vectors), self.floor
+            ),
+            *rare_transitions(self.sampling, eigenvalues, coefficients),
         )
 
 

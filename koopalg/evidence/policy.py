@@ -5,9 +5,11 @@ import numpy as np
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array, lazy
+from koopalg.data.copies import copy_keys
 from koopalg.data.folds import Consecutive, Partition
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
+from koopalg.evidence.census import standing_in
 
 BLOCKS = 16
 """The blocks of a jackknife. Its error is then good to 18%, and each block is still long."""
@@ -21,19 +23,24 @@ _RUNS_PER_E_FOLD = 32
 _LONGEST_STREAM = 2**53
 
 
-def blocks_of(windows: Windows, count: int) -> Partition:
-    """The blocks of a jackknife: runs of time, or groups of whole trajectories."""
-    if windows.weighted_count < 3:
-        raise KoopalgValueError(
-            f"With {counted(windows.weighted_count, 'snapshot')}, none can be left out. Use more."
-        )
-    return Consecutive.of(windows, count)
+def blocks_of(windows: Windows, count: int, stand_ins: Array | None = None) -> Partition:
+    """The blocks of a jackknife: runs of time, or groups of whole trajectories.
+
+    Copies stay in one block, where they cannot vouch for each other. They are told by the states,
+    or else by a row of `stand_ins` for each state.
+    """
+    keys = copy_keys(windows if stand_ins is None else standing_in(windows, stand_ins))
+    blocks, snapshots = Consecutive.of(windows, count, keys), windows.weighted_count
+    if (snapshots := snapshots if keys is None else min(snapshots, blocks.total)) < 3:
+        noun = "snapshot" if keys is None else "distinct snapshot"
+        raise KoopalgValueError(f"With {counted(snapshots, noun)}, none can be left out. Use more.")
+    return blocks
 
 
 def kept_blocks_of(windows: Windows) -> Partition:
     """The blocks to keep of data that is let go. They serve held-out errors too."""
     if windows.trajectory_count > 1:
-        return Consecutive.of(windows, BLOCKS)
+        return Consecutive.of(windows, BLOCKS, copy_keys(windows))
     return Growing(BLOCKS, windows.stride * (windows.length - 1))
 
 

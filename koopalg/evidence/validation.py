@@ -18,18 +18,22 @@ from koopalg.evidence.geometry import Geometry
 from koopalg.evidence.matrix_free import evidence_of
 from koopalg.evidence.noise_split import NoiseSplit, contradictions, split_on
 from koopalg.evidence.noisy import NoisyEvidence
+from koopalg.evidence.overlap import reuses
 from koopalg.evidence.policy import BLOCKS
 from koopalg.linalg.products import multiply
 from koopalg.sources.orthogonal_sampling import sampling_of
 from koopalg.sources.random_sampling import RandomSampling
 from koopalg.sources.sampling import Sampling
 
+_REUSED = "The other data is the data that was fitted, or much of it is, so it validates nothing."
+_REMEDY = "Keep some out of the fit, as with data[:n] and data[n:], or use held_out_residuals."
+
 
 def residuals_on(
     geometry: Geometry, data: SnapshotData, dt: float | None, eigenvalues: Array, vectors: Array
 ) -> tuple[Array, bool]:
     """The L² residuals of some eigenpairs on other data, and whether it is really other."""
-    factor = sampling_on(geometry, data, dt).factor
+    factor = (sampling := sampling_on(geometry, data, dt)).factor
     coefficients = multiply(geometry.basis.to_coefficients, vectors)
     if (size := factor.x.shape[1]) != len(coefficients):
         raise KoopalgValueError(
@@ -37,10 +41,12 @@ def residuals_on(
             f"eigenfunctions have {counted(len(coefficients), 'coefficient')}."
         )
     residuals = factor.relative_residuals(eigenvalues, coefficients, geometry.source.factor)
-    repeated = factor.repeats(geometry.source.factor)
-    if repeated and (doubt := first_of(evidence_of(geometry).doubts, *VOIDING)):
-        warn(f"The other data is the data that was fitted. {doubt.message}")
-    return residuals, not repeated
+    reused = reuses(sampling, geometry.source)
+    if not reused and not factor.repeats(geometry.source.factor):
+        return residuals, True
+    if (doubt := first_of(evidence_of(geometry).doubts, *VOIDING)) or reused:
+        warn(f"{_REUSED} {doubt.message if doubt else _REMEDY}")
+    return residuals, False
 
 
 def sampling_on(geometry: Geometry, data: SnapshotData, dt: float | None) -> Sampling:
@@ -74,8 +80,8 @@ def sampling_on(geometry: Geometry, data: SnapshotData, dt: float | None) -> Sam
 
 def split_on_other(
     evidence: NoisyEvidence, other: Any, dt: float | None, eigenvalues: Array, vectors: Array
-) -> NoiseSplit:
-    """The errors of eigenpairs of an expectation on other data, split into noise and residual."""
+) -> NoiseSplit | None:
+    """An expectation's errors on other data, split into noise and residual, if it is other."""
     geometry = evidence.geometry
     if evidence.reversible:
         dictionary, draws = (
@@ -93,6 +99,9 @@ def split_on_other(
             f"a tuple (x, successors) or (x, successors, weights), not {type(other).__name__}."
         )
     sampling = RandomSampling.of(dictionary, draws, BLOCKS)
+    if reuses(sampling, geometry.source):
+        warn(f"{_REUSED} {_REMEDY}")
+        return None
     coefficients = multiply(geometry.basis.to_coefficients, vectors)
     split = split_on(sampling, eigenvalues, coefficients)
     return attrs.evolve(split, doubts=contradictions(sampling, coefficients, split, evidence.floor))

@@ -185,6 +185,9 @@ class ControlledOperator(Value):
 
         Without delays or feedthrough, its matrices are A, B and C of `matrices`. With delays, its
         state also holds the earlier inputs. `lift` gives that state.
+
+        SciPy simulates real systems only. With a complex dictionary, the state holds the real
+        parts and then the imaginary parts. Complex states are refused.
         """
         from scipy.signal import StateSpace
 
@@ -192,7 +195,15 @@ class ControlledOperator(Value):
             raise KoopalgValueError(
                 "A bilinear model has no linear state space. Its terms are in matrices()."
             )
+        if self._has_complex_data:
+            raise KoopalgValueError(
+                "The states are complex, and SciPy's simulations drop imaginary parts. "
+                "Use predict or matrices(), or fit the real and imaginary parts as coordinates."
+            )
         (A, B, _, C), m, held = self.matrices(), self._dynamics.channels, self._span - 1
+        if self._is_split:
+            A = np.block([[A.real, -A.imag], [A.imag, A.real]])
+            B, C = np.vstack([B.real, B.imag]), np.hstack([C.real, -C.imag])
         B = B.reshape(len(B), m, -1)
         direct = B[..., -1] * self.feedthrough
         # Taking direct·u out of the state leaves a system that needs no future input.
@@ -220,7 +231,9 @@ class ControlledOperator(Value):
         z = values @ geometry.basis.to_coefficients
         if self.feedthrough:
             z = z - drive[held] @ self._dynamics.forcing[self._span :: self._dynamics.lags]
-        return np.concatenate([z @ self._change[1], drive[:held].T.ravel()])
+        z = z @ self._change[1]
+        parts = [z.real, z.imag] if self._is_split else [z]
+        return np.concatenate([*parts, drive[:held].T.ravel()])
 
     def __repr__(self) -> str:
         kind = "bilinear" if self.bilinear else "linear"
@@ -230,6 +243,17 @@ class ControlledOperator(Value):
     @property
     def _geometry(self) -> Geometry:
         return geometry_of(self.space)
+
+    @property
+    def _has_complex_data(self) -> bool:
+        """Real states have real inputs, since any others were refused."""
+        return self._geometry.source.states("A state space").dtype.kind == "c"
+
+    @property
+    def _is_split(self) -> bool:
+        """Whether the state of `state_space` holds real and imaginary parts."""
+        model = self._dynamics.transition, self._dynamics.forcing, *self._change
+        return any(map(np.iscomplexobj, model)) and not self._has_complex_data
 
     @property
     def _span(self) -> int:

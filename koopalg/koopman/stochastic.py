@@ -20,7 +20,7 @@ from koopalg.data.draws import Draws
 from koopalg.dictionaries import Dictionary
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
-from koopalg.evidence.doubts import VOIDING, warn_of
+from koopalg.evidence.doubts import VOIDING, Cause, warn_of
 from koopalg.evidence.geometry import Geometry, Rank, as_rank
 from koopalg.evidence.noisy import GivenNoise, NoisyEvidence, SampledNoise
 from koopalg.evidence.policy import BLOCKS
@@ -121,7 +121,8 @@ class StochasticOperator(Fit):  # type: ignore[override]
         For such a process, the states before and after a state are two independent successors of
         it. The operator is self-adjoint, and its eigenvalues are real and within [−1, 1]. Its
         results give a `KoopalgWarning` if the data contradicts reversibility or the Markov
-        property, by tests that each raise a false alarm about once in 1,000.
+        property, by tests that each raise a false alarm about once in 1,000. Its spectrum
+        warns too if a slow time scale rests on four transitions or fewer.
 
         Parameters
         ----------
@@ -159,7 +160,9 @@ class StochasticOperator(Fit):  # type: ignore[override]
 
     def spectrum(self, count: int | None = None) -> StochasticSpectrum:
         """All the eigenpairs, or the `count` slowest, in order of residual. It takes O(N³)."""
-        return cast("StochasticSpectrum", super().spectrum(count))
+        spectrum = cast("StochasticSpectrum", super().spectrum(count))
+        warn_of(self._evidence.doubts, Cause.RARE_TRANSITIONS)
+        return spectrum
 
     def variance(self, g: ObservableLike) -> float:
         """The mean over x of the variance of g(next) given x, for g or its projection."""

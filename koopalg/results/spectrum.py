@@ -177,7 +177,8 @@ class Spectrum(ModeTable[Eigenpair]):
         """The same eigenpairs, with residuals measured on other data and sorted by those.
 
         This exposes eigenpairs that only fit the data that they came from. An eigenfunction that
-        vanishes on the other data gets an infinite residual. It takes one pass, O(MN²).
+        vanishes on the other data gets an infinite residual. It takes O(MN²). If a tenth or more
+        of the pairs were fitted, a `KoopalgWarning` says so, and the result is not validated.
         """
         residuals, fresh = self._basis.residuals_on(
             other_data, self.dt, self.eigenvalues, self._chosen

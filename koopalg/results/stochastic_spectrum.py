@@ -56,10 +56,10 @@ class StochasticEigenbasis(Eigenbasis):
         residuals = self.evidence.eigenpair_residuals(self.eigenvalues, self.vectors)
         return ranked(StochasticSpectrum, self.eigenvalues, residuals, dt, self)
 
-    def judged_on(self, other: Any, dt: float | None) -> "StochasticEigenbasis":
-        """The same vectors, with their errors split on other data."""
+    def judged_on(self, other: Any, dt: float | None) -> "StochasticEigenbasis | None":
+        """The same vectors, with their errors split on other data, if it is really other."""
         split = split_on_other(self.evidence, other, dt, self.eigenvalues, self.vectors)
-        return attrs.evolve(self, validated=split)
+        return None if split is None else attrs.evolve(self, validated=split)
 
 
 class StochasticSpectrum(Spectrum):
@@ -125,6 +125,7 @@ class StochasticSpectrum(Spectrum):
         if doubt := first_of(self._basis.doubts, *VOIDING):
             warn(f"No eigenpair is verified. {doubt.message}")
             return self[:0]
+        warn_of(self._basis.doubts, Cause.RARE_TRANSITIONS)
         if small.any():
             warn_of(self._basis.doubts, Cause.GIVEN_MATRICES)
         return self[small]
@@ -133,9 +134,11 @@ class StochasticSpectrum(Spectrum):
         """The same eigenpairs, with residuals, variances and bounds from other data.
 
         That is `SnapshotData` for a reversible operator, and otherwise a tuple
-        ``(x, successors)`` or ``(x, successors, weights)``. It takes one pass.
+        ``(x, successors)`` or ``(x, successors, weights)``. If much of it is the data that was
+        fitted, a `KoopalgWarning` says so, and the spectrum is returned as it is.
         """
-        basis = self._basis.judged_on(other_data, self.dt)
+        if (basis := self._basis.judged_on(other_data, self.dt)) is None:
+            return self
         warn_of(basis.split.doubts, *VOIDING)
         residuals = basis.held_out_residuals(self.eigenvalues, self._chosen)
         checked = attrs.evolve(self, residuals=residuals, basis=basis, validated=True)
