@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import attrs
+import numpy as np
 
 from koopalg._support.arguments import as_instance
 from koopalg._support.feedback import warn
@@ -24,6 +25,7 @@ from koopalg.linalg.products import multiply
 from koopalg.sources.orthogonal_sampling import sampling_of
 from koopalg.sources.random_sampling import RandomSampling
 from koopalg.sources.sampling import Sampling
+from koopalg.sources.source import Source
 
 _REUSED = "The other data is the data that was fitted, or much of it is, so it validates nothing."
 _REMEDY = "Keep some out of the fit, as with data[:n] and data[n:], or use held_out_residuals."
@@ -44,9 +46,18 @@ def residuals_on(
     reused = reuses(sampling, geometry.source)
     if not reused and not factor.repeats(geometry.source.factor):
         return residuals, True
-    if (doubt := first_of(evidence_of(geometry).doubts, *VOIDING)) or reused:
+    if (doubt := first_of(evidence_of(geometry).doubts, *VOIDING)) or (
+        reused and not _is_plainly_the_same(sampling, geometry.source)
+    ):
         warn(f"{_REUSED} {doubt.message if doubt else _REMEDY}")
     return residuals, False
+
+
+def _is_plainly_the_same(other: Sampling, fitted: Source) -> bool:
+    """Whether it is the fitted data as it was given, which asks for in-sample residuals in L²."""
+    if fitted.blocks or not other.factor.repeats(fitted.factor):
+        return False
+    return not fitted.has_data or np.array_equal(other.windows.sample(), fitted.states("").sample())
 
 
 def sampling_on(geometry: Geometry, data: SnapshotData, dt: float | None) -> Sampling:

@@ -121,7 +121,7 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
         blocks.append([block.rescaled(gain, share) for block in part.parts or [whole]])
     if first.known.repeats(second.known):
         # Copies stay in one block, where they cannot vouch for each other.
-        blocks = _beside_each_other(blocks)
+        blocks = [_as_one(blocks[0], blocks[-1]), *blocks[1:-1]]
     factor = joined(wholes).factor
     pooled = np.concatenate([part.windows.ensembles[0].read() for part in (first, second)])
     return attrs.evolve(
@@ -137,11 +137,11 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
     )
 
 
-def _beside_each_other(blocks: list[list[Block]]) -> list[list[Block]]:
-    first, *join, second = blocks
-    if len(first) != len(second):
-        return [[joined(first + second)], *join]
-    return [list(map(joined, zip(first, second, strict=True))), *join]
+def _as_one(first: list[Block], second: list[Block]) -> list[Block]:
+    """The first's blocks, with the weight and the snapshots of a second that repeats them."""
+    gain = 1 + sum(block.share for block in second) / sum(block.share for block in first)
+    growth = 1 + sum(block.count for block in second) / sum(block.count for block in first)
+    return [attrs.evolve(b.rescaled(gain, gain), count=round(growth * b.count)) for b in first]
 
 
 def _runs(windows: Windows, chosen: Array) -> Iterator[Windows]:

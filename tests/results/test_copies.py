@@ -110,7 +110,7 @@ SPECTRA = {
 def test_fitted_pairs_validate_nothing(rng, kind):
     data = Data.from_trajectory(x := red(rng, 4000))
     spectrum = SPECTRA[kind](x[:2000])
-    for old in (data[:1999], data[:500], data[1000:3000], Data.from_trajectories([x[:700]] * 3)):
+    for old in (data[1:1999], data[:500], data[1000:3000], Data.from_trajectories([x[:700]] * 3)):
         with pytest.warns(ka.KoopalgWarning, match="the data that was fitted"):
             assert not spectrum.validate(old)._validated
     assert spectrum.validate(data[1990:])._validated
