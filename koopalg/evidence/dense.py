@@ -18,6 +18,9 @@ from koopalg.linalg.factor.streaming import merged_factor
 from koopalg.linalg.products import multiply, multiply_adjoint
 from koopalg.linalg.regression.held_out import from_folds
 
+# With less than this share of a function's squared norm, other blocks show only its round-off.
+_LEAST_SHARE = 1e-12
+
 
 @attrs.frozen(slots=False, eq=False)
 class DenseEvidence(Evidence):
@@ -41,7 +44,8 @@ class DenseEvidence(Evidence):
             memory = memory_of(source.factor.x / scales, source.factor.y / scales)
             return cross_validated(self.census, memory, compression, metric, rows)
         if source.blocks:
-            return from_folds([self._in_basis(block.factor) for block in source.blocks], metric)
+            blocks = [self._in_basis(block.factor) for block in source.blocks]
+            return merged_factor([from_folds(blocks, metric), *(_untested(x) for x, _ in blocks)])
         if source.snapshots is None:
             return compression.outside
         # With no folds to refit, every snapshot is taken to have the mean leverage.
@@ -101,6 +105,17 @@ class RestrictedEvidence(DenseEvidence):
             for part in parts
         )
         return map(DenseEvidence, spans)
+
+
+def _untested(block: Array) -> Array:
+    """Rows for the functions that live in this block alone, whose held-out error counts as 1.
+
+    The other blocks predict 0 for them, which would pass any pair with a small eigenvalue.
+    """
+    if np.vdot(block, block).real < 1 - _LEAST_SHARE:
+        return block[:0]
+    shares, axes = np.linalg.eigh(block.conj().T @ block)
+    return np.asarray(axes[:, shares > 1 - _LEAST_SHARE].conj().T)
 
 
 def restricted(whole: Evidence, part: Geometry) -> Evidence:

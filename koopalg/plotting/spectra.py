@@ -104,9 +104,9 @@ def pseudospectrum(
     x, name = np.arange(len(points), dtype=float), "point"
     if result.dt and np.allclose(np.abs(points), np.abs(points[:1])):
         x, name = np.angle(points), "angle θ (radians)"
-    elif np.allclose(points.imag, points.imag[:1]):
+    elif _is_level(points.imag, points):
         x, name = points.real, "Re z"
-    elif np.allclose(points.real, points.real[:1]):
+    elif _is_level(points.real, points):
         x, name = points.imag, "Im z"
     order, style = np.argsort(x), "-" if len(x) > 20 else "o"
     name_curve(
@@ -117,6 +117,11 @@ def pseudospectrum(
     ax.set(xlabel=name, ylabel=f"least {residual_name(result.residual_kind)}")
 
 
+def _is_level(part: Array, points: Array) -> bool:
+    """Whether a part of some points is constant, on their own scale, which may be of rates."""
+    return bool(np.allclose(part, part[:1], atol=_EXACT * np.abs(points).max(initial=0)))
+
+
 def _levels(lowest: float, highest: float) -> list[float]:
     """Round numbers between the extremes, over at most three decades."""
     top = math.ceil(math.log10(max(highest, EPSILON)))
@@ -125,5 +130,5 @@ def _levels(lowest: float, highest: float) -> list[float]:
     return (
         inside[-7:]
         if len(inside) > 1
-        else np.unique(np.linspace(lowest, highest, 6)[1:-1].round(3)).tolist()
+        else np.unique(np.linspace(lowest, highest, 6)[1:-1].round(3 - min(top, 0))).tolist()
     )
