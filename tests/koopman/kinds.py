@@ -4,7 +4,8 @@ To add a kind, write a function that returns a `Kind` and name it in `KINDS`.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Kind(NamedTuple):
     inputs: np.ndarray | None = None  # The weighted terms of a forced system's inputs.
     spread: np.ndarray | None = None  # Rows whose Gram matrix is a random system's covariance.
     mass: float = 1.0  # The sum of the weights.
-    own: dict = {}  # What `load` must be given.
+    own: Mapping = MappingProxyType({})  # What `load` must be given.
     digits: float = 1e-9
 
 

@@ -157,7 +157,7 @@ def standard_errors(K, o):
 
     def numbers(part):
         pairs = [part.spectrum().nearest(z) for z in found.eigenvalues[sure]]
-        return [(p.growth_rate, abs(p.frequency), p.damping_ratio, p.residual) for p in pairs]
+        return [(p.growth_rate, p.frequency, p.damping_ratio, p.residual) for p in pairs]
 
     actual = np.vstack([*errors, found.residual_errors])[:, sure]
     # A random system's residual is clipped at 0, so its error is not that of the jackknife.
