@@ -21,13 +21,17 @@ from koopalg._support.arrays import (
     require_finite,
 )
 from koopalg._support.memory import format_count, require_memory
+from koopalg._support.stored import with_axis
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value
-from koopalg.data.ensemble import Ensemble
+from koopalg.data.ensemble import Ensemble, capture
+from koopalg.data.labelled import values_and_index
+from koopalg.data.points import Points
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.linalg.blocks import piece_rows, slices
+from koopalg.linalg.hermite import hermite_functions
 
 _NODES_AT_A_TIME = 4096
 """An integrand's values may be large arrays, whose size is not known before the call."""
@@ -89,6 +93,20 @@ class Quadrature(Value):
         nodes, weights = roots_hermitenorm(as_count(count, "count"))
         nodes = as_real(mean, "mean") + as_positive(deviation, "deviation") * nodes
         return rule(nodes, weights / math.sqrt(2 * math.pi))
+
+    @classmethod
+    def whole_line(cls, count: int, center: float = 0.0, scale: float = 1.0) -> "Quadrature":
+        """The Gauss rule for dx on the whole line, for functions that decay like a Gaussian.
+
+        It is exact for the product of two `HermiteFunctions` of this center and scale, whose
+        degrees add up to 2·count − 1 or less.
+        """
+        from scipy.special import roots_hermite
+
+        nodes, width = roots_hermite(as_count(count, "count"))[0], as_positive(scale, "scale")
+        _require_room(count, count)
+        weights = 1 / np.sum(hermite_functions(nodes, count) ** 2, axis=0)
+        return rule(as_real(center, "center") + width * nodes, width * weights)
 
     @classmethod
     def periodic(cls, count: int, bounds: ArrayLike = (-math.pi, math.pi)) -> "Quadrature":
@@ -205,6 +223,16 @@ def windows_at(quadrature: Quadrature) -> Windows:
     places = ("row {member} of the nodes",)
     nodes = Ensemble((quadrature.nodes[:, None],), places, is_rule=is_rule(quadrature))
     return Windows((nodes,), quadrature.weights, 1)
+
+
+def windows_of_sample(states: ArrayLike, name: str) -> Windows:
+    """Sampled states of equal weight, as windows of one state. Large arrays stay where they are."""
+    given = values_and_index(states)[0]
+    samples = as_samples(given, name)
+    points = Points.of(samples[:1].reshape(samples.shape[1:]))
+    ensemble = capture([with_axis(samples, 1)], [f"row {{member}} of {name}"], points)
+    layout = None if points.is_plain else points
+    return Windows((ensemble,), None, 1, np.shape(given)[1:], layout=layout)
 
 
 def _tensor_product(rules: list[Quadrature]) -> Quadrature:

@@ -3,6 +3,7 @@
 from koopalg.dictionaries.delays import Delays
 from koopalg.dictionaries.dictionary import Dictionary
 from koopalg.dictionaries.fourier import Fourier
+from koopalg.dictionaries.hermite_functions import HermiteFunctions
 from koopalg.dictionaries.indicators import Indicators
 from koopalg.dictionaries.orthogonal import Orthogonal
 from koopalg.dictionaries.polynomials import (
@@ -24,6 +25,7 @@ __all__ = [
     "Dictionary",
     "Fourier",
     "Hermite",
+    "HermiteFunctions",
     "Indicators",
     "Legendre",
     "Monomials",

@@ -9,7 +9,15 @@ import numpy as np
 from koopalg._support.arrays import as_double
 from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary, evaluate, product_label
+from koopalg.dictionaries.derivatives import WeightedSum, is_zero
+from koopalg.dictionaries.dictionary import (
+    Bound,
+    BuiltIn,
+    Dictionary,
+    derivative_of,
+    evaluate,
+    product_label,
+)
 from koopalg.errors import KoopalgValueError
 
 
@@ -44,6 +52,9 @@ class Join(BuiltIn):
     def _chains(self, sample: Array) -> list[tuple[Dictionary, int]]:
         return [(g.dictionary, n) for part in self.parts for g, n in Bound(part, sample).chains]
 
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return Join(tuple(derivative_of(part, coordinate) for part in self.parts))
+
 
 @attrs.frozen(slots=False, repr=False)
 class Product(BuiltIn):
@@ -71,6 +82,11 @@ class Product(BuiltIn):
         left, right = map(as_double, _aligned((self.left, self.right), paths))
         products: Array = left[..., :, None] * right[..., None, :]
         return products.reshape(*left.shape[:2], -1)
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        left, right = (derivative_of(factor, coordinate) for factor in (self.left, self.right))
+        pairs = (left, self.right), (self.left, right)
+        return WeightedSum.of(self, ((1.0, Product(*p)) for p in pairs if not any(map(is_zero, p))))
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -109,6 +125,13 @@ class Selection(BuiltIn):
     def _chains(self, sample: Array) -> list[tuple[Dictionary, int]]:
         chains = self._bound(sample).chains
         return [(Selection(g.dictionary, self.coordinates), n) for g, n in chains]
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        if self.span > 1:
+            return super()._derivative(coordinate)
+        places = [place for place, i in enumerate(self.coordinates) if i == coordinate]
+        parts = (Selection(derivative_of(self.inner, place), self.coordinates) for place in places)
+        return WeightedSum.of(self, ((1.0, part) for part in parts))
 
 
 def summands(dictionary: Dictionary) -> tuple[Dictionary, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from koopalg._support.values import Array
-from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary, evaluate
+from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary, derivative_of, evaluate
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -30,3 +30,6 @@ class Conjugate(BuiltIn):
 
     def _evaluate(self, paths: Array) -> Array:
         return evaluate(self.inner, paths).conj()
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return Conjugate(derivative_of(self.inner, coordinate))

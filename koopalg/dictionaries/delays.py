@@ -14,6 +14,7 @@ from koopalg.dictionaries.dictionary import (
     Dictionary,
     DictionaryLike,
     as_dictionary,
+    derivative_of,
     evaluate,
 )
 from koopalg.dictionaries.polynomials import Coordinates
@@ -76,6 +77,11 @@ class Delays(BuiltIn):
 
     def _chains(self, sample: Array) -> list[tuple[Dictionary, int]]:
         return [(part, self.n) for part in summands(self.of)]
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return (
+            derivative_of(self.of, coordinate) if self.n == 1 else super()._derivative(coordinate)
+        )
 
 
 def _delayed(label: str, lag: int) -> str:

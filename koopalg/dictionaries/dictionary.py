@@ -104,6 +104,24 @@ class Dictionary(Value, abc.ABC):
             raise KoopalgValueError("on() needs at least one coordinate, as in on(0) or on(0, 2).")
         return Selection(self, tuple(as_count(i, "A coordinate", 0) for i in coordinates))
 
+    def derivative(self, coordinate: int = 0) -> "Dictionary":
+        """The partial derivatives ∂ψ_j/∂x_i along one coordinate, which counts from 0.
+
+        They are exact for the smooth built-in dictionaries, and for their sums and products. For
+        your own functions they are finite differences, unless a subclass overrides this method.
+        Those choose their own step for each value, are good to about ten digits, and cost some
+        thirty evaluations. An operator's residuals include their estimated error.
+
+        Examples
+        --------
+        >>> from koopalg import Monomials
+        >>> Monomials(3).derivative()([2.0])
+        array([[ 0.,  1.,  4., 12.]])
+        >>> Dictionary.from_function(np.sin).derivative().derivative()([np.pi / 2]).round(8)
+        array([[-1.]])
+        """
+        return self._derivative(as_count(coordinate, "coordinate", 0))
+
     def size(self, states: int | ArrayLike) -> int:
         """The number N of functions, given the dimension of the states or some of them."""
         return self._size(_as_sample(states))
@@ -174,6 +192,24 @@ class Dictionary(Value, abc.ABC):
 
     def _chains(self, sample: Array) -> list[tuple["Dictionary", int]]:
         return [(self, 1)]
+
+    def _derivative(self, coordinate: int) -> "Dictionary":
+        """A dictionary that is made of others differentiates those. Any other has `_partial`."""
+        from koopalg.dictionaries.derivatives import Partial
+
+        return Partial.of(self, (coordinate,))
+
+    def _partial(self, states: Array, coordinates: tuple[int, ...]) -> Array:
+        """The (M, N) values of the derivative along each of some coordinates in turn."""
+        from koopalg.dictionaries.numerical import numerical_partial
+
+        return numerical_partial(self, states, coordinates)
+
+    def _roughness(self, order: int) -> str | None:
+        """Why the functions have no derivatives of some order, if they have none."""
+        if self.span == 1:
+            return None
+        return "a delayed value depends on the state through the dynamics, which is not known"
 
     def _as_function(self) -> "Dictionary":
         from koopalg.dictionaries.function import UserFunction
@@ -326,3 +362,13 @@ def _as_sample(states: int | ArrayLike) -> Array:
     if isinstance(states, numbers.Integral):
         return np.ones((2, as_count(states, "The dimension")))
     return as_states(states, "states")[:2]
+
+
+def values_at(dictionary: Dictionary, states: Array) -> Array:
+    """The unchecked (M, N) values of a dictionary without delays, in double precision."""
+    return as_double(evaluate(dictionary, states[:, None])[:, 0])
+
+
+def derivative_of(dictionary: Dictionary, coordinate: int) -> Dictionary:
+    """Its derivative, which a user's subclass may give as a plain function."""
+    return as_dictionary(dictionary.derivative(coordinate), f"The derivative of {dictionary!r}")

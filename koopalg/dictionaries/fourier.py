@@ -72,6 +72,17 @@ class Fourier(Pointwise):
         values[:, 1::2], values[:, 2::2] = np.cos(phases), np.sin(phases)
         return values
 
+    def _partial(self, states: Array, coordinates: tuple[int, ...]) -> Array:
+        values, order = self._values(states), len(coordinates)
+        factors = self._wave_vectors(states.shape[1])[:, coordinates].prod(axis=1)
+        if not self.real:
+            return np.asarray(values * (1j**order * factors))
+        cosines, sines, found = values[:, 1::2], values[:, 2::2], np.zeros_like(values)
+        for _ in range(order % 4):
+            cosines, sines = -sines, cosines
+        found[:, 1::2], found[:, 2::2] = cosines * factors, sines * factors
+        return found
+
     def _wave_vectors(self, dimension: int) -> Array:
         """The vectors 2πk/period, in rows. Real modes take one of each pair ±k, and not 0."""
         side = 2 * self.order + 1

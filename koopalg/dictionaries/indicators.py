@@ -78,6 +78,9 @@ class Indicators(Pointwise):
         ]
         return [f"[{', '.join(cell)}]" for cell in itertools.product(*conditions)]
 
+    def _roughness(self, order: int) -> str:
+        return "Indicators jump at the edges of their cells. Use smooth functions, such as Legendre"
+
     def _values(self, states: Array) -> Array:
         return np.asarray(self._matrix(states).toarray())
 

@@ -17,6 +17,7 @@ from koopalg.dictionaries.dictionary import (
     DictionaryLike,
     Pointwise,
     as_dictionary,
+    derivative_of,
 )
 from koopalg.dictionaries.function import UserFunction
 from koopalg.errors import KoopalgValueError
@@ -75,6 +76,9 @@ class Orthogonal(Pointwise):
 
     def _values(self, states: Array) -> Array:
         return to_dense(self._matrix(states))
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return derivative_of(self.dictionary, coordinate)
 
     def _matrix(self, states: Array) -> Any:
         if self._own is None:

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from koopalg._support.arguments import as_degree, as_positive, as_real
 from koopalg._support.arrays import as_bounds
 from koopalg._support.values import Array
-from koopalg.dictionaries.dictionary import Pointwise, product_label
+from koopalg.dictionaries.derivatives import zeros_like
+from koopalg.dictionaries.dictionary import Dictionary, Pointwise, product_label
 from koopalg.dictionaries.parameters import PerCoordinate, per_coordinate, require_one_each
 
 
@@ -32,6 +33,9 @@ class Constant(Pointwise):
     def _values(self, states: Array) -> Array:
         return np.ones((len(states), 1))
 
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return zeros_like(self)
+
 
 @attrs.frozen(slots=False)
 class Coordinates(Pointwise):
@@ -45,6 +49,11 @@ class Coordinates(Pointwise):
 
     def _values(self, states: Array) -> Array:
         return states
+
+    def _partial(self, states: Array, coordinates: tuple[int, ...]) -> Array:
+        slopes = np.zeros(states.shape)
+        slopes[:, coordinates[0]] = len(coordinates) == 1
+        return slopes
 
 
 def _as_mean(value: ArrayLike) -> PerCoordinate:
@@ -73,6 +82,10 @@ class _TotalDegree(Pointwise):
     def _factor_label(self, name: str, degree: int) -> str:
         """The label of one polynomial in one coordinate."""
 
+    @abc.abstractmethod
+    def _differentiated(self, coefficients: Array, order: int, coordinate: int) -> Array:
+        """The coefficients of the derivatives of some series, in the same polynomials."""
+
     def _size(self, sample: Array) -> int:
         return math.comb(sample.shape[1] + self.degree, self.degree)
 
@@ -87,11 +100,21 @@ class _TotalDegree(Pointwise):
         ]
 
     def _values(self, states: Array) -> Array:
+        return self._partial(states, ())
+
+    def _partial(self, states: Array, coordinates: tuple[int, ...]) -> Array:
+        size, terms = self.degree + 1, _terms(states.shape[1], self.degree)
         table = np.ascontiguousarray(self._table(states).reshape(len(states), -1).T)
-        first, *others = _terms(states.shape[1], self.degree)
-        values: Array = table[first]
-        for factors in others:
+        alive = np.ones(terms.shape[1], bool)
+        for i, order in collections.Counter(coordinates).items():
+            series, own = self._differentiated(np.eye(size), order, i), table[i * size :][:size]
+            # The polynomial of degree 0 stays, since it also fills the places of absent factors.
+            own[1:] = series[:, 1:].T @ own[: len(series)]
+            alive &= ((terms // size == i) & (terms % size > 0)).any(axis=0)
+        values: Array = table[terms[0]]
+        for factors in terms[1:]:
             values *= table[factors]
+        values[~alive] = 0
         return values.T
 
 
@@ -113,6 +136,9 @@ class Monomials(_TotalDegree):
     def _table(self, states: Array) -> Array:
         return polynomial.polyvander(states, self.degree)
 
+    def _differentiated(self, coefficients: Array, order: int, coordinate: int) -> Array:
+        return polynomial.polyder(coefficients, order)
+
     def _factor_label(self, name: str, degree: int) -> str:
         return name if degree == 1 else f"{name}^{degree}"
 
@@ -128,6 +154,10 @@ class _OnBox(_TotalDegree):
     def _on_unit_box(self, states: Array) -> Array:
         low, high = np.transpose(self.bounds)
         return np.asarray((2 * states - (low + high)) / (high - low))
+
+    def _stretch(self, coordinate: int) -> float:
+        low, high = self.bounds[min(coordinate, len(self.bounds) - 1)]
+        return 2 / (high - low)
 
 
 @attrs.frozen(slots=False)
@@ -154,6 +184,9 @@ class Legendre(_OnBox):
     def _table(self, states: Array) -> Array:
         return legendre.legvander(self._on_unit_box(states), self.degree)
 
+    def _differentiated(self, coefficients: Array, order: int, coordinate: int) -> Array:
+        return legendre.legder(coefficients, order, self._stretch(coordinate))
+
     def _factor_label(self, name: str, degree: int) -> str:
         return f"P{degree}({name})"
 
@@ -179,6 +212,9 @@ class Chebyshev(_OnBox):
 
     def _table(self, states: Array) -> Array:
         return chebyshev.chebvander(self._on_unit_box(states), self.degree)
+
+    def _differentiated(self, coefficients: Array, order: int, coordinate: int) -> Array:
+        return chebyshev.chebder(coefficients, order, self._stretch(coordinate))
 
     def _factor_label(self, name: str, degree: int) -> str:
         return f"T{degree}({name})"
@@ -214,8 +250,20 @@ class Hermite(_TotalDegree):
     def _table(self, states: Array) -> Array:
         return hermite_e.hermevander((states - self.mean) / self.deviation, self.degree)
 
+    def _differentiated(self, coefficients: Array, order: int, coordinate: int) -> Array:
+        deviation = np.take(self.deviation, coordinate, mode="clip")
+        return hermite_e.hermeder(coefficients, order, 1 / deviation)
+
     def _factor_label(self, name: str, degree: int) -> str:
         return f"He{degree}({name})"
+
+
+def degrees_of(dimension: int, degree: int) -> Array:
+    """The degree in each coordinate, in rows, of each product of a total degree, in columns."""
+    terms = _terms(dimension, degree)
+    degrees = np.zeros((dimension, terms.shape[1]), np.intp)
+    np.add.at(degrees, (terms // (degree + 1), np.arange(terms.shape[1])), terms % (degree + 1))
+    return degrees
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,11 +1,13 @@
 """Radial basis functions."""
 
+import collections
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.polynomial import hermite
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Seed, as_count, as_generator, as_positive
@@ -131,6 +133,26 @@ class RadialBasis(Pointwise):
                 f"shape {values.shape}. It must act on each entry."
             )
         return values
+
+    def _partial(self, states: Array, coordinates: tuple[int, ...]) -> Array:
+        if callable(self.profile) or np.iscomplexobj(states) or np.iscomplexobj(self.centers):
+            return super()._partial(states, coordinates)
+        values = self._values(states)
+        for i, order in collections.Counter(coordinates).items():
+            offsets = np.subtract.outer(states[:, i], self.centers[:, i])
+            if self.profile == "gaussian":
+                # Rodrigues's formula: each derivative of a Gaussian brings a Hermite polynomial.
+                factors = (-self.gamma) ** order * hermite.herm2poly([0] * order + [1])
+                values *= np.polyval((factors * self.gamma ** np.arange(order + 1))[::-1], offsets)
+            else:
+                lengths = distances(states, self.centers, 1.0)
+                values *= -self.gamma * offsets / np.where(lengths > 0, lengths, 1.0)
+        return values
+
+    def _roughness(self, order: int) -> str | None:
+        if order > 1 and self.profile == "exponential":
+            return 'the exponential profile has a corner at each centre. Use profile="gaussian"'
+        return None
 
 
 def _inverse_spread(points: Array, name: str) -> float:

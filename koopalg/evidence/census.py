@@ -42,7 +42,10 @@ class Census:
         members = sum(e.members for e in windows.ensembles)
         longest = max(map(windows.total_width, windows.ensembles))
         keys, chained, closed = None, False, False
-        if members > 1:
+        if windows.length == 1:
+            # Lone states have no images by which to tell, and are taken to be in order of time.
+            keys, chained = _distinct_states(windows, PLENTY * dimension), True
+        elif members > 1:
             keys, chained, closed = _find_duplicates(windows, PLENTY * dimension, stand_ins)
         distinct = members if keys is None else int(keys.max()) + 1
         count = max(1, windows.weighted_count * distinct // members)
@@ -55,6 +58,13 @@ class Census:
     def degrees_of_freedom(self) -> float:
         """How many more distinct snapshots there are than the fit has unknowns per function."""
         return math.inf if self.is_exact else self.count - self.dimension
+
+
+def _distinct_states(windows: Windows, plenty: int) -> Array | None:
+    """A key that the copies of a state share, unless the distinct ones are plenty anyway."""
+    (states,) = windows.ensembles
+    doubled = attrs.evolve(states, parts=states.parts * 2)
+    return _find_duplicates(Windows((doubled,), None, 2), plenty, None)[0]
 
 
 def standing_in(windows: Windows, stand_ins: Array) -> Windows:

@@ -46,7 +46,7 @@ class DenseEvidence(Evidence):
         if source.blocks:
             blocks = [self._in_basis(block.factor) for block in source.blocks]
             return merged_factor([from_folds(blocks, metric), *(_untested(x) for x, _ in blocks)])
-        if source.snapshots is None:
+        if source.snapshots is None or source.image_kind == "estimate":
             return compression.outside
         # With no folds to refit, every snapshot is taken to have the mean leverage.
         if (slack := 1 - geometry.dimension / source.snapshots) > 0:

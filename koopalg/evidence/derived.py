@@ -5,7 +5,7 @@ import numpy as np
 
 from koopalg._support.sparse import to_dense
 from koopalg._support.values import Array, lazy
-from koopalg.dictionaries import Delays, Dictionary
+from koopalg.dictionaries import Dictionary
 from koopalg.evidence.geometry import Geometry
 from koopalg.linalg.factor.basis import OrthonormalBasis, range_of
 from koopalg.linalg.factor.pair_factor import PairFactor
@@ -90,10 +90,15 @@ class WithImages(Geometry):
     @lazy
     def source(self) -> Source:
         """Each function, followed by its image."""
-        inner, factor = self.parent.source.dictionary, self.parent.source.factor
+        source, factor = self.parent.source, self.parent.source.factor
         joint = _interleaved(factor.x, factor.y)
         both = PairFactor.of_rows(joint, joint[:, :0], factor.noise)
-        return self.parent.source.spanning(inner and Delays(2, of=inner), both)
+        functions = source.with_images()
+        return (
+            GivenMatrices(None, both)
+            if functions is None and source.windows
+            else source.spanning(functions, both)
+        )
 
     @property
     def origin(self) -> str:

@@ -14,6 +14,7 @@ class Cause(enum.Enum):
     INTERPOLATION = "are zero by construction"
     CONTRADICTION = "are in doubt"
     GIVEN_MATRICES = "rest on the given L"
+    ESTIMATE = "are estimates from below"
     RARE_TRANSITIONS = "overlook a lack of transitions"
 
 

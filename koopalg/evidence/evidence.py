@@ -120,6 +120,8 @@ class Evidence(Value, abc.ABC):
     def doubts(self) -> tuple[Doubt, ...]:
         """What is known, with little work, to weaken the residuals."""
         source, dimension = self.geometry.source, self.geometry.dimension
+        if source.image_kind == "estimate":
+            return (_ESTIMATE,)
         if source.snapshots is None:
             return (_GIVEN_L,) * self._claims_invariance
         if source.snapshots > dimension:
@@ -145,4 +147,11 @@ _GIVEN_L = Doubt(
     "The given L leaves nothing outside the space, so these residuals and bounds rest on that L "
     "alone. If the space is not truly invariant they are false: to judge a matrix of your own, use "
     "Approximation(K, Operator.from_coefficients(K.space, matrix)).",
+)
+
+
+_ESTIMATE = Doubt(
+    Cause.ESTIMATE,
+    "Snapshots show only the part of an adjoint's image that lies in the larger dictionary, so "
+    "these residuals are estimates from below, and no bounds. Enlarge within= until they settle.",
 )

@@ -24,7 +24,6 @@ from koopalg.evidence.policy import BLOCKS
 from koopalg.linalg.products import multiply
 from koopalg.sources.orthogonal_sampling import sampling_of
 from koopalg.sources.random_sampling import RandomSampling
-from koopalg.sources.sampling import Sampling
 from koopalg.sources.source import Source
 
 _REUSED = "The other data is the data that was fitted, or much of it is, so it validates nothing."
@@ -43,7 +42,7 @@ def residuals_on(
             f"eigenfunctions have {counted(len(coefficients), 'coefficient')}."
         )
     residuals = factor.relative_residuals(eigenvalues, coefficients, geometry.source.factor)
-    reused = reuses(sampling, geometry.source)
+    reused = geometry.source.image_kind == "snapshots" and reuses(sampling, geometry.source)
     if not reused and not factor.repeats(geometry.source.factor):
         return residuals, True
     if (doubt := first_of(evidence_of(geometry).doubts, *VOIDING)) or (
@@ -53,15 +52,20 @@ def residuals_on(
     return residuals, False
 
 
-def _is_plainly_the_same(other: Sampling, fitted: Source) -> bool:
+def _is_plainly_the_same(other: Source, fitted: Source) -> bool:
     """Whether it is the fitted data as it was given, which asks for in-sample residuals in L²."""
     if fitted.blocks or not other.factor.repeats(fitted.factor):
         return False
-    return not fitted.has_data or np.array_equal(other.windows.sample(), fitted.states("").sample())
+    return not fitted.has_data or np.array_equal(
+        other.states("").sample(), fitted.states("").sample()
+    )
 
 
-def sampling_on(geometry: Geometry, data: SnapshotData, dt: float | None) -> Sampling:
+def sampling_on(geometry: Geometry, data: Any, dt: float | None) -> Source:
     """A space's dictionary on other data, once that is known to be of the same kind."""
+    kind = geometry.source.image_kind
+    if kind != "snapshots" and not (kind == "composition" and isinstance(data, SnapshotData)):
+        return geometry.source.on_other(data)
     if dt is None:
         raise KoopalgValueError(
             "Snapshots show a step of the dynamics, and this is the spectrum of a generator. "
@@ -109,6 +113,7 @@ def split_on_other(
             "Noise is told from error by several successors of each state, so other_data must be "
             f"a tuple (x, successors) or (x, successors, weights), not {type(other).__name__}."
         )
+    assert dictionary is not None
     sampling = RandomSampling.of(dictionary, draws, BLOCKS)
     if reuses(sampling, geometry.source):
         warn(f"{_REUSED} {_REMEDY}")

@@ -53,7 +53,7 @@ def explain(
             f"{held_out.max():.2g}, and not to the tolerance. {doubt.message}"
         )
     else:
-        warn_of(doubts, Cause.GIVEN_MATRICES)
+        warn_of(doubts, Cause.GIVEN_MATRICES, Cause.ESTIMATE)
 
 
 def _withheld(residuals: Array, held_out: Array, others: int, doubt: Doubt | None) -> str:

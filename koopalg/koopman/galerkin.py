@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_instance, as_positive, as_tolerance
 from koopalg._support.values import Array, lazy
-from koopalg.algebra import ObservableSpace
+from koopalg.algebra import Observable, ObservableSpace
 from koopalg.algebra.decompositions import observables
 from koopalg.algebra.operator import as_name
 from koopalg.algebra.space import ObservableLike, geometry_of
 from koopalg.data import SnapshotData
 from koopalg.data.labelled import unlabelled_stream
-from koopalg.dictionaries.dictionary import Dictionary, DictionaryLike, as_dictionary
+from koopalg.dictionaries import Coordinates
+from koopalg.dictionaries.dictionary import Dictionary, DictionaryLike, as_dictionary, derivative_of
 from koopalg.errors import KoopalgValueError, SpaceMismatchError
+from koopalg.evidence.adjoint import adjoint_evidence
 from koopalg.evidence.dense import restricted
 from koopalg.evidence.derived import within
 from koopalg.evidence.doubts import VOIDING, Cause, warn_of
@@ -25,10 +27,12 @@ from koopalg.evidence.matrix_free import evidence_of
 from koopalg.evidence.policy import BLOCKS, Growing, kept_blocks_of
 from koopalg.koopman.compressed import Compressed, dictionary_matrix
 from koopalg.koopman.fit import Fit, fit_of
+from koopalg.koopman.model import require_generator
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.spectral.compression import principal_angles
 from koopalg.results import PrincipalAngles
 from koopalg.sources.given_matrices import GivenMatrices
+from koopalg.sources.operator_sampling import ByVelocities, OperatorSampling
 from koopalg.sources.source import Source
 from koopalg.sources.streams import in_blocks, merged, streamed
 from koopalg.sources.summary import Summary
@@ -157,6 +161,50 @@ class GalerkinOperator(Fit):  # type: ignore[override]
         summary = streamed(functions, unlabelled_stream(pieces, steps), blocks)
         return galerkin_of(Geometry(summary, limit, floor), dt or steps[0], name, cls)
 
+    @classmethod
+    def from_velocities(
+        cls,
+        dictionary: DictionaryLike,
+        x: ArrayLike,
+        velocities: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        rank: Rank = None,
+        tolerance: float | None = None,
+        name: str = "L",
+    ) -> Self:
+        """The generator g ↦ ẋ·∇g of a flow, from its velocities at some states.
+
+        Its `dt` is None, and its eigenvalues are rates. Noise in the velocities counts as residual.
+        The velocities of a diffusion do not exist: for that, use `Generator` or snapshots.
+
+        Parameters
+        ----------
+        dictionary
+            A `Dictionary` that has a derivative, or a function of states.
+        x, velocities
+            States and their rates of change, of one shape. They are read as `SnapshotData` is.
+        weights, rank, tolerance, name
+            As for `SnapshotData` and the constructor.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from koopalg import Monomials
+        >>> x = np.linspace(-1, 1, 9)
+        >>> L = GalerkinOperator.from_velocities(Monomials(2), x, -3 * x)
+        >>> np.sort(L.spectrum().growth_rates).round(9) + 0
+        array([-6., -3.,  0.])
+        """
+        functions, imaging = as_dictionary(dictionary, "dictionary"), ByVelocities()
+        derivative_of(functions, 0)
+        windows = imaging.windows_of((x, velocities, weights))
+        source = OperatorSampling(functions, windows, True, imaging=imaging)
+        source.matrix.require_room()
+        return galerkin_of(
+            Geometry(source, as_rank(rank), as_tolerance(tolerance)), None, name, cls
+        )
+
     def merge(self, other: "GalerkinOperator", *, consecutive: bool = False) -> Self:
         """The operator of both operators' data, from the factors of their blocks, in O(N³).
 
@@ -216,6 +264,46 @@ class GalerkinOperator(Fit):  # type: ignore[override]
             )
         evidence = restricted(self._evidence, small)
         return fit_of(GalerkinOperator, evidence, self.dt, str(self), data=self.data)
+
+    def transfer(self, within: DictionaryLike) -> "GalerkinOperator":
+        """The Galerkin operator of the adjoint 𝒦* on the same space, from the same data.
+
+        Its matrix is that of ``K.H``. Snapshots cannot give ‖𝒦*g‖, so its residuals count only the
+        part of 𝒦*g that lies in the span of this dictionary and of `within`. They rise to the true
+        ones as that grows, and so are estimates from below and no bounds. Sampling adds about the
+        number of those functions over M to their squares. It takes one pass with both dictionaries.
+
+        Examples
+        --------
+        >>> from koopalg import Fourier, Quadrature
+        >>> data = SnapshotData.from_map(lambda x: 2 * x, Quadrature.periodic(64))
+        >>> K = GalerkinOperator(Fourier(2), data)
+        >>> K.pseudospectrum([0], adjoint=K.transfer(Fourier(8))).residuals.round(9)
+        array([0.])
+        """
+        self._geometry.require_dense("Estimating the transfer operator")
+        evidence = adjoint_evidence(self._geometry, as_dictionary(within, "within"))
+        return fit_of(GalerkinOperator, evidence, self.dt, "P")
+
+    def vector_field(self) -> tuple[Observable, ...]:
+        """The drift of a generator: the projection of ℒx_i for each coordinate x_i.
+
+        For a flow or a diffusion this is b_i, the velocity along that coordinate. Without its data
+        or its formula, an operator knows that only if its dictionary spans the coordinates.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from koopalg import Monomials
+        >>> x = np.linspace(-1, 1, 9)
+        >>> (b,) = GalerkinOperator.from_velocities(Monomials(3), x, x - x**3).vector_field()
+        >>> b.coefficients.round(9) + 0
+        array([ 0.,  1.,  0., -1.])
+        """
+        require_generator(self, "A vector field")
+        if (drift := self._geometry.source.drift()) is not None:
+            return observables(self.space, self._geometry.project(drift))
+        return observables(self.space, self.matvec(self._geometry.project(Coordinates())))
 
     def principal_angles(self) -> PrincipalAngles:
         """The angles between the space and its image under the true 𝒦, in O(N³).

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopalg._support.arguments import Scalar, as_count, as_scalar, as_threshold
+from koopalg._support.arguments import Scalar, as_count, as_instance, as_scalar, as_threshold
 from koopalg._support.arrays import finite_copy
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, ObservableSpace, Operator
@@ -17,14 +17,15 @@ from koopalg.algebra.expressions import ATOM
 from koopalg.algebra.operator import operator_of
 from koopalg.algebra.space import ObservableLike, geometry_of, member, space_of
 from koopalg.errors import KoopalgValueError
-from koopalg.evidence.doubts import VOIDING, Cause, warn_of
+from koopalg.evidence.doubts import VOIDING, Cause, first_of, warn_of
+from koopalg.evidence.duality import require_adjoint
 from koopalg.evidence.evidence import Evidence
 from koopalg.evidence.geometry import Geometry
 from koopalg.evidence.jackknife import eigenvalue_errors
 from koopalg.evidence.policy import BLOCKS, FOLDS
 from koopalg.evidence.predictions import prediction_errors
 from koopalg.koopman.compressed import Embedding, Exact, dictionary_matrix
-from koopalg.koopman.forecasting import forecast
+from koopalg.koopman.forecasting import evolve, forecast
 from koopalg.koopman.prediction import linear_predictor, predict
 from koopalg.linalg.krylov import largest_eigenpairs, worth_iterating
 from koopalg.linalg.least_residual.circle_minima import circle_minima
@@ -37,6 +38,7 @@ from koopalg.measures import AtomicMeasure
 from koopalg.measures.angles import angles_of
 from koopalg.results import Forecast, Pseudospectrum, Spectrum
 from koopalg.results.eigenbasis import Eigenbasis
+from koopalg.results.pseudospectrum import two_sided
 from koopalg.results.schur import SchurForm, Selection, selected
 from koopalg.results.spectrum import leading, origin_of
 from koopalg.results.stochastic_spectrum import spectrum_of
@@ -110,13 +112,22 @@ class Model(Operator):  # type: ignore[override]
         return self._evidence.residuals(points.ravel(), vector).reshape(points.shape)[()]
 
     def pseudospectrum(
-        self, points: ArrayLike, *, tolerance: float = PSEUDOSPECTRUM_TOLERANCE
+        self,
+        points: ArrayLike,
+        *,
+        tolerance: float = PSEUDOSPECTRUM_TOLERANCE,
+        adjoint: "Model | None" = None,
     ) -> Pseudospectrum:
         """The least residual at each complex point. No value is below the true one.
 
         Small problems take an SVD at each point, O(N³). Large ones iterate on all the points
         together, and then a value may be too high by up to `tolerance`. Values below 0.03 are
         always right to about six figures, and ``tolerance=0`` takes the SVD everywhere.
+
+        Alone, that finds only the approximate point spectrum. With `adjoint`, the Galerkin operator
+        of the true adjoint on the same space, it is the full pseudospectrum: the lesser of this
+        operator's residual at z and that one's at the conjugate of z. The result says which gave
+        each value. An `adjoint` whose matrix is not that of ``H`` is refused.
 
         Examples
         --------
@@ -129,9 +140,14 @@ class Model(Operator):  # type: ignore[override]
         grid = finite_copy(points, "points").astype(np.complex128)
         slack = as_threshold(tolerance, "tolerance")
         evidence = self._tested()
-        values = least_residuals(evidence.residual_compression, grid.ravel(), slack)
-        kind = evidence.residual_kind
-        return Pseudospectrum(grid, values.reshape(grid.shape), dt=self.dt, residual_kind=kind)
+        if adjoint is not None:
+            remedy = "Pass T.H.galerkin(dictionary, quadrature), or K.transfer(within)."
+            other = as_instance(adjoint, Model, "adjoint", remedy)._tested()  # type: ignore[type-abstract]
+            require_adjoint(evidence, other)
+        found = _least_residuals(evidence, grid, slack, self.dt)
+        if adjoint is None:
+            return found
+        return two_sided(found, _least_residuals(other, grid.conj(), slack, self.dt))
 
     def minima_on_circle(self, count: int = 10) -> Pseudospectrum:
         """The `count` deepest local minima of the least residual on the unit circle, best first.
@@ -143,7 +159,7 @@ class Model(Operator):  # type: ignore[override]
         wanted, dt = as_count(count, "count"), step_of(self, "Searching the unit circle")
         evidence = self._tested()
         found = circle_minima(evidence.residual_compression, wanted, PSEUDOSPECTRUM_TOLERANCE)
-        return Pseudospectrum(*found, dt=dt, residual_kind=evidence.residual_kind)
+        return _pseudospectrum(evidence, *found, dt)
 
     def pseudoeigenfunction(self, z: Scalar) -> Observable:
         """The observable of norm 1 with the least residual at z. It takes O(N³)."""
@@ -192,8 +208,39 @@ class Model(Operator):  # type: ignore[override]
             lower estimate of it. That is the default, and the bounds are then marked as estimates.
         """
         dt = step_of(self, "A forecast in steps")
-        warn_of(self._evidence.doubts, *VOIDING, Cause.GIVEN_MATRICES)
+        warn_of(self._evidence.doubts, *VOIDING, Cause.GIVEN_MATRICES, Cause.ESTIMATE)
         return forecast(self, self._evidence, dt, g, steps, operator_norm)
+
+    def evolve(
+        self, g: ObservableLike, times: ArrayLike, growth_bound: float | None = None
+    ) -> Forecast:
+        """exp(tA)Pg at some times, for a generator, with bounds on its distance from exp(tℒ)g.
+
+        The bound is exp(ωt)‖g − Pg‖ + ∫ exp(ω(t − s))‖(ℒ − A)exp(sA)Pg‖ ds. It takes O(N³) for each
+        doubling of the longest time beyond 1/‖A‖, and O(N²) for each time and doubling.
+
+        Parameters
+        ----------
+        g
+            An `Observable`, or whatever ``space.project`` takes.
+        times
+            One time or several, none negative.
+        growth_bound
+            A number ω with ‖exp(tℒ)‖ ≤ exp(ωt), which is 0 under an invariant measure. The space
+            gives only a lower estimate of it. That is the default, and the bounds are then marked
+            as estimates.
+
+        Examples
+        --------
+        >>> from koopalg import Generator, Hermite, Quadrature
+        >>> L = Generator(lambda x: -x, 2**0.5).galerkin(Hermite(3), Quadrature.gauss_hermite(9))
+        >>> found = L.evolve(lambda x: x, [0, 1, 2], growth_bound=0)
+        >>> found.norms.round(4), found.bounds.round(9)
+        (array([1.    , 0.3679, 0.1353]), array([0., 0., 0.]))
+        """
+        require_generator(self, "Evolving in continuous time")
+        warn_of(self._evidence.doubts, *VOIDING, Cause.GIVEN_MATRICES, Cause.ESTIMATE)
+        return evolve(self, self._evidence, g, times, growth_bound)
 
     def predict(self, state: ArrayLike | None = None, steps: int = 1) -> Array:
         """The states 1 to `steps` steps after a given one, with shape `(steps, *state_shape)`.
@@ -227,7 +274,7 @@ class Model(Operator):  # type: ignore[override]
         that block predicts what follows. It takes about two passes and 8 fits.
         """
         count, _ = as_count(steps, "steps"), step_of(self, "Predicting in steps")
-        windows = self._geometry.source.data("Measuring prediction errors")
+        windows = self._geometry.source.paths("Measuring prediction errors")
         fits = (
             (geometry_of(part.space).source.data(""), linear_predictor(part, count))
             for part in self._replicates(FOLDS)
@@ -326,6 +373,31 @@ def whole_spectrum(model: Model) -> Spectrum:
     return model._spectrum
 
 
+def require_generator(model: Model, purpose: str) -> None:
+    """Refuse an operator that advances by steps."""
+    if model.dt is not None:
+        raise KoopalgValueError(
+            f"{purpose} needs a generator, and {model} advances by steps of {model.dt:g}. Use "
+            "forecast, or make a generator with Generator or GalerkinOperator.from_velocities."
+        )
+
+
+def _least_residuals(
+    evidence: Evidence, grid: Array, slack: float, dt: float | None
+) -> Pseudospectrum:
+    values = least_residuals(evidence.residual_compression, grid.ravel(), slack)
+    return _pseudospectrum(evidence, grid, values.reshape(grid.shape), dt)
+
+
+def _pseudospectrum(
+    evidence: Evidence, points: Array, values: Array, dt: float | None
+) -> Pseudospectrum:
+    estimated = first_of(evidence.doubts, Cause.ESTIMATE) is not None
+    return Pseudospectrum(
+        points, values, dt=dt, residual_kind=evidence.residual_kind, estimated=estimated
+    )
+
+
 def _errors(
     method: Method, evidence: Evidence, dt: float | None, eigenvalues: Array, count: int | None
 ) -> Array:
@@ -340,6 +412,6 @@ def step_of(model: Model, purpose: str) -> float:
     if model.dt is None:
         raise KoopalgValueError(
             f"{purpose} needs an operator that advances by a step, and {model} is a generator, "
-            "whose eigenvalues are rates. The operator of a step t is (t * L).exp()."
+            "whose eigenvalues are rates. Use evolve, or (t * L).exp() for the operator of a step."
         )
     return model.dt

@@ -116,10 +116,11 @@ def moments(c: Moments, ax: Axes) -> None:
 
 def forecast(result: Forecast, ax: Axes, *, state: ArrayLike | None = None) -> None:
     """The norm of the forecast, or its value from one state, within the band of its bounds."""
-    times, values = result.dt * np.arange(len(result.bounds)), result.norms
-    bounds, name = result.bounds, "norm of the observable"
+    order = np.argsort(result.times, kind="stable")
+    times, values = result.times[order], result.norms[order]
+    bounds, name = result.bounds[order], "norm of the observable"
     if state is not None:
-        found = np.array([np.ravel(g(state)) for g in result.observables])
+        found = np.array([np.ravel(g(state)) for g in result.observables])[order]
         if found.shape[1] != 1:
             raise KoopalgValueError("state must be one state, or with delays one window.")
         values, name = found[:, 0].real, "observable" + " (real part)" * bool(found.imag.any())

@@ -17,6 +17,8 @@ from koopalg.results.spectrum import doubt_about, residual_name
 
 # A residual this far below the largest is round-off, and would waste the scale of colours.
 _EXACT = 1e-8
+# A pale orange, on which the contours of every colour stay legible.
+_ADJOINT = "#FBE3C8"
 
 
 def eigenvalues(
@@ -99,6 +101,9 @@ def pseudospectrum(
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         complex_plane(ax, "z", generator=result.dt is None)
         ax.set(**limits)
+        if (sides := result.from_adjoint) is not None:
+            ax.contourf(points.real, points.imag, sides, [0.5, 1.5], colors=_ADJOINT, zorder=0)
+            _name_the_sides(result, ax)
         return
     points, residuals = points.ravel(), residuals.ravel()
     x, name = np.arange(len(points), dtype=float), "point"
@@ -114,7 +119,26 @@ def pseudospectrum(
         ax.semilogy(x[order], residuals[order].clip(min=EPSILON), style, color=next_color(ax))[0],
         label,
     )
-    ax.set(xlabel=name, ylabel=f"least {residual_name(result.residual_kind)}")
+    estimated = " (estimated)" * result.estimated
+    ax.set(xlabel=name, ylabel=f"least {residual_name(result.residual_kind)}{estimated}")
+    if (sides := result.from_adjoint) is not None:
+        shaded = {"step": "mid", "color": _ADJOINT, "zorder": 0, "linewidth": 0}
+        tops = sides.ravel()[order].astype(float)
+        ax.fill_between(x[order], 0, tops, transform=ax.get_xaxis_transform(), **shaded)
+        _name_the_sides(result, ax)
+
+
+def _name_the_sides(result: Pseudospectrum, ax: Axes) -> None:
+    patch = require("matplotlib.patches", "plot", "Plotting").Patch
+    own = patch(facecolor="white", edgecolor="0.5", label="from the operator")
+    name = "from its adjoint" + " (estimated)" * result.estimated
+    handles = [
+        *ax.get_legend_handles_labels()[0],
+        own,
+        patch(facecolor=_ADJOINT, edgecolor="0.5", label=name),
+    ]
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+    ax.legend(handles=handles, frameon=False, fontsize="small", **place)
 
 
 def _is_level(part: Array, points: Array) -> bool:

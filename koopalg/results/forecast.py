@@ -1,6 +1,7 @@
 """Forecasts of an observable, with the iterated bound on their error."""
 
 import attrs
+import numpy as np
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
@@ -15,6 +16,8 @@ class Forecast(Value):
     b_0 is the distance of g from the space. Each step multiplies the error by at most ‖𝒦‖, and adds
     the distance of 𝒦g_n from the next g. Norms are those of the data's quadrature.
 
+    From a generator's ``evolve``, the g_n approximate exp(tℒ)g at the `times` that were given.
+
     Attributes
     ----------
     bounds
@@ -25,15 +28,24 @@ class Forecast(Value):
         Whether the bounds may be too low: because that value came from the data or is contradicted
         by it, or because g was projected without the data.
     dt
-        The time that one step takes.
+        The time that one step takes, or None for a generator.
+    growth_bound
+        For a generator, the ω that was used. Its `operator_norm` is exp(ω), that of a unit of time.
     """
 
     bounds: Array
     operator_norm: float
     estimated: bool
-    dt: float
+    dt: float | None
     _space: ObservableSpace
     _coordinates: Array
+    _times: Array | None = None
+    growth_bound: float | None = None
+
+    @property
+    def times(self) -> Array:
+        """The time of each g_n."""
+        return (self.dt or 0) * np.arange(len(self.bounds)) if self._times is None else self._times
 
     @lazy
     def observables(self) -> tuple[Observable, ...]:
@@ -47,5 +59,6 @@ class Forecast(Value):
 
     def __repr__(self) -> str:
         kind = "error estimates" if self.estimated else "error bounds"
-        steps, first, last = len(self.bounds) - 1, self.bounds[0], self.bounds[-1]
-        return f"<Forecast: {counted(steps, 'step')}, {kind} from {first:.3g} to {last:.3g}>"
+        count, first, last = len(self.bounds), self.bounds[0], self.bounds[-1]
+        extent = counted(count - 1, "step") if self.dt else counted(count, "time")
+        return f"<Forecast: {extent}, {kind} from {first:.3g} to {last:.3g}>"

@@ -94,6 +94,11 @@ class Spectrum(ModeTable[Eigenpair]):
         kind = self._basis.residual_kind
         return "operator" if self._validated and kind != "expectation" else kind
 
+    @property
+    def estimated(self) -> bool:
+        """Whether the residuals are estimates from below, as those of ``K.transfer`` are."""
+        return first_of(self._basis.doubts, Cause.ESTIMATE) is not None
+
     @lazy
     def eigenfunctions(self) -> tuple[Observable, ...]:
         """An observable of norm 1 for each eigenvalue."""

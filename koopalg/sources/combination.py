@@ -9,7 +9,7 @@ from koopalg._support.text import counted
 from koopalg._support.values import SAME_ARRAY, Array
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.windows import Windows
-from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary
+from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary, derivative_of
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.delays.delay_products import combinations
 from koopalg.linalg.products import multiply
@@ -72,3 +72,6 @@ class Combination(BuiltIn):
             else:
                 values = [multiply(rows.values, self.coefficients) for rows in matrix.blocks()]
         return np.concatenate(values).reshape(len(paths), -1, self.coefficients.shape[1])
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return attrs.evolve(self, dictionary=derivative_of(self.dictionary, coordinate))

@@ -158,7 +158,8 @@ class DelayMatrix(Value):
 
     @property
     def _reduce(self) -> "functools.partial[tuple[Array, float]]":
-        return functools.partial(_reduced, self.dictionary, self.images)
+        # A task is given its own windows, so this must not hold the others.
+        return functools.partial(_reduced, attrs.evolve(self, windows=None))  # type: ignore[arg-type]
 
     def _image_columns(self) -> Array:
         """Where 𝒦ψ is among the columns, for each function ψ of the dictionary."""
@@ -171,9 +172,9 @@ class DelayMatrix(Value):
         return positions
 
 
-def _reduced(dictionary: Dictionary, images: bool, windows: Windows) -> tuple[Array, float]:
+def _reduced(like: DelayMatrix, windows: Windows) -> tuple[Array, float]:
     """The factor of some windows' rows, and the precision of their entries."""
-    matrix, precisions = DelayMatrix(dictionary, windows, images), {windows.precision}
+    matrix, precisions = attrs.evolve(like, windows=windows), {windows.precision}
 
     def blocks() -> Iterator[DelayBlock]:
         for rows in matrix.series():
@@ -183,7 +184,7 @@ def _reduced(dictionary: Dictionary, images: bool, windows: Windows) -> tuple[Ar
     def paths() -> Iterator[Array]:
         return (np.dstack(b.series) if len(b.series) > 1 else b.series[0] for b in blocks())
 
-    without_delays = images and matrix.columns == 2 * matrix.size
+    without_delays = matrix.images and matrix.columns == 2 * matrix.size
     with np.errstate(all="ignore"):
         if without_delays and worth_whitening(windows.weighted_count, matrix.size):
             triangle = factor_of_paths(paths, windows.weighted_count, matrix.size)

@@ -2,12 +2,13 @@
 
 import abc
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.folds import Fold, Partition
 from koopalg.data.windows import Windows
+from koopalg.dictionaries.delays import Delays
 from koopalg.dictionaries.dictionary import Bound, Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.factor.basis import OrthonormalBasis
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 
 Target: TypeAlias = Dictionary | Array
 """Functions to project, or the column of one function's values at the nodes."""
+
+
+ImageKind: TypeAlias = Literal["snapshots", "composition", "operator", "estimate"]
+"""Where the images come from: the next states of the data, the formula g∘F for a given map, the
+formula of any other operator, or an estimate of the adjoint from snapshots."""
 
 
 class Source(Value, abc.ABC):
@@ -59,6 +65,16 @@ class Source(Value, abc.ABC):
     def is_summed(self) -> bool:
         """Whether the inner product is the plain sum over `windows`."""
         return self.has_data
+
+    @property
+    def image_kind(self) -> ImageKind:
+        """Where the images of the functions come from."""
+        return "snapshots"
+
+    def with_images(self) -> Dictionary | None:
+        """Each function followed by its image, if those can be evaluated."""
+        known = self.dictionary is not None and self.image_kind == "snapshots"
+        return Delays(2, of=self.dictionary) if known else None
 
     @property
     def snapshots(self) -> int | None:
@@ -111,6 +127,26 @@ class Source(Value, abc.ABC):
         if self.windows is None or not self.has_data:
             raise self.lacks_data(purpose)
         return self.windows
+
+    def paths(self, purpose: str) -> Windows:
+        """All the data, if it is snapshots whose next states give the images, or else a refusal."""
+        if self.image_kind != "snapshots":
+            raise KoopalgValueError(
+                f"{purpose} needs states and those that follow them, and this operator's images "
+                "come from a formula or an estimate. Use a GalerkinOperator of SnapshotData."
+            )
+        return self.data(purpose)
+
+    def on_other(self, other: Any) -> "Source":
+        """The same functions and operator at other nodes, where the images need no snapshots."""
+        raise KoopalgValueError(
+            "Validating applies the operator at other states, and this one is an estimate of an "
+            "adjoint, or has lost its formula by being saved or merged. Use held_out_residuals."
+        )
+
+    def drift(self) -> Dictionary | None:
+        """The images of the coordinates, if they can be projected."""
+        return None
 
     def lacks_data(self, purpose: str) -> KoopalgValueError:
         """The refusal of something that takes all the data."""

@@ -101,6 +101,15 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
             "Operators merge only if their dictionaries are equal and their states have one "
             f"shape and mask. These have {first.dictionary!r} and {second.dictionary!r}."
         )
+    if first.kind != second.kind or first.windows.length != second.windows.length:
+        raise KoopalgValueError(
+            "Operators merge only if their images are of one kind: from snapshots, from velocities "
+            "or from an operator on functions."
+        )
+    if first.kind == "estimate":
+        raise KoopalgValueError(
+            "Estimates of an adjoint do not merge. Fit all the snapshots at once."
+        )
     if first.weighted != second.weighted or (consecutive and first.weighted):
         raise KoopalgValueError(
             "Give weights to both operators' data or to neither, and none if consecutive."

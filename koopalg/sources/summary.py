@@ -17,7 +17,7 @@ from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.sources.blocks import Block, joined
 from koopalg.sources.orthogonal_rows import OrthogonalRows
 from koopalg.sources.sampling import Sampling
-from koopalg.sources.source import Source
+from koopalg.sources.source import ImageKind, Source
 from koopalg.sources.witnessed import Witnessed
 
 # Witnesses of a wide field stop at 16 MiB, so that a summary stays small.
@@ -39,17 +39,25 @@ class Summary(Witnessed):
         Whether the weights were given, and not 1/M.
     parts
         The factors of the data's blocks, if those were made.
+    kind
+        Where the images came from.
     """
 
     known: PairFactor
     ends: Array | None
     weighted: bool
     parts: tuple[Block, ...] = ()
+    kind: ImageKind = "snapshots"
 
     @property
     def factor(self) -> PairFactor:
         """The factor of all the data."""
         return self.known
+
+    @property
+    def image_kind(self) -> ImageKind:
+        """Where the images came from."""
+        return self.kind
 
     def spanning(self, dictionary: Dictionary | None, factor: PairFactor) -> Source:
         """Other functions, with the same witnesses."""
@@ -67,7 +75,7 @@ class Summary(Witnessed):
     @property
     def whole(self) -> Source | None:
         """Short data is all among the witnesses, and can still be refitted."""
-        if self.windows.count < self.count or self.weighted:
+        if self.windows.count < self.count or self.weighted or self.kind != "snapshots":
             return None
         return Sampling(self.dictionary, self.windows, True, self.known)
 
@@ -95,7 +103,11 @@ class Summary(Witnessed):
         kept = reduce_windows(
             windows, lambda w: w.spread(math.ceil(share * w.count)), np.vstack, room
         )
-        if windows.trajectory_count == 1 and source.factor.y.size:
+        if (
+            windows.trajectory_count == 1
+            and source.factor.y.size
+            and source.image_kind == "snapshots"
+        ):
             start = windows.ensembles[0].read(times=slice(windows.length - 1))[0]
             ends = np.stack([start, source.last()])
         return cls(
@@ -106,6 +118,7 @@ class Summary(Witnessed):
             known=source.factor,
             ends=ends,
             weighted=windows.trajectory_weights is not None,
+            kind=source.image_kind,
         )
 
 

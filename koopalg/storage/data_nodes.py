@@ -130,6 +130,9 @@ KINDS = {
     "hermite": Kind(
         dictionaries.Hermite, {"degree": COUNT, "mean": _NUMBERS, "deviation": _NUMBERS}
     ),
+    "hermite_functions": Kind(
+        dictionaries.HermiteFunctions, {"degree": COUNT, "center": _NUMBERS, "scale": _NUMBERS}
+    ),
     "fourier": Kind(
         dictionaries.Fourier,
         {"order": COUNT, "period": _NUMBERS, "real": FLAG},

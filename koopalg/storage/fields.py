@@ -1,6 +1,7 @@
 """What a kind of node is, and the types and shapes that its fields may have."""
 
 import math
+import typing
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -68,6 +69,11 @@ def require(condition: object, what: str) -> None:
 def instance(*classes: Any) -> Field:
     """A value of one of some classes, or an earlier node that stands for one."""
     return lambda value, _: isinstance(value, classes)
+
+
+def one_of(literal: Any) -> Field:
+    """One of the values of a `Literal` type."""
+    return lambda value, _: isinstance(value, str) and value in typing.get_args(literal)
 
 
 def optional(field: Field) -> Field:

@@ -1,6 +1,5 @@
 """The nodes of operators on a space, and of the results that come from them."""
 
-import typing
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,7 @@ from koopalg.results.spectrum import origin_of
 from koopalg.results.stochastic_spectrum import StochasticEigenbasis
 from koopalg.storage.fields import (
     FLAG,
+    NUMBER,
     SIZE,
     STEP,
     TEXT,
@@ -41,6 +41,7 @@ from koopalg.storage.fields import (
     array,
     instance,
     many,
+    one_of,
     optional,
     require,
 )
@@ -168,7 +169,9 @@ KINDS = {
             "points": array(),
             "residuals": array(kinds="f"),
             "dt": optional(STEP),
-            "residual_kind": lambda kind, _: kind in typing.get_args(ResidualKind),
+            "residual_kind": one_of(ResidualKind),
+            "from_adjoint": optional(array(kinds="b")),
+            "estimated": FLAG,
         },
         is_result=True,
     ),
@@ -178,9 +181,11 @@ KINDS = {
             "bounds": array("n", "f"),
             "operator_norm": SIZE,
             "estimated": FLAG,
-            "dt": STEP,
+            "dt": optional(STEP),
             "space": SPACE,
             "coordinates": array("n_"),
+            "times": optional(array("n", "f")),
+            "growth_bound": optional(NUMBER),
         },
         read=_read_forecast,
         is_result=True,

@@ -31,12 +31,18 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {
         "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
-        "summary": {"blocks": []},
+        "summary": {"blocks": [], "kind": "snapshots"},
+        "forecast": {"times": None, "growth_bound": None},
         "eigenbasis": {"matrix": None},
         "unforced_eigenbasis": {"matrix": None},
         "stochastic_eigenbasis": {"matrix": None},
         "approximation": {"basis": None},
-        "pseudospectrum": {"dt": 1.0, "residual_kind": "operator"},
+        "pseudospectrum": {
+            "dt": 1.0,
+            "residual_kind": "operator",
+            "from_adjoint": None,
+            "estimated": False,
+        },
         "controlled": {"free": None, "held_out": None, "degrees_of_freedom": 0},
     },
 }

@@ -15,7 +15,7 @@ from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.modes.decomposition import Principal
 from koopalg.sources.blocks import Block
 from koopalg.sources.given_matrices import GivenMatrices
-from koopalg.sources.source import Source
+from koopalg.sources.source import ImageKind, Source
 from koopalg.sources.summary import SparseSummary, Summary, without_data
 from koopalg.storage.data_nodes import DICTIONARY
 from koopalg.storage.fields import (
@@ -29,6 +29,7 @@ from koopalg.storage.fields import (
     either,
     instance,
     many,
+    one_of,
     optional,
     require,
     row,
@@ -120,6 +121,7 @@ KINDS = {
             "ends": optional(array("___")),
             "weighted": FLAG,
             "blocks": many(instance(Block)),
+            "kind": one_of(ImageKind),
         },
         lambda summary: {"factor": summary.factor, "blocks": summary.blocks},
         _read_summary,

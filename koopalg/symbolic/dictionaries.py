@@ -15,6 +15,7 @@ from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable
 from koopalg.algebra.space import geometry_of
 from koopalg.dictionaries import composites
+from koopalg.dictionaries.derivatives import require_coordinate
 from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, as_dictionary
 from koopalg.dictionaries.polynomials import _terms, _TotalDegree
 from koopalg.errors import KoopalgValueError
@@ -80,6 +81,39 @@ class SymbolicDictionary(Pointwise):
         except NameError as error:
             raise KoopalgValueError(f"NumPy cannot evaluate {self!r}: {error}.") from error
         return np.column_stack([np.broadcast_to(1.0 * c, len(states)) for c in columns])
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        require_coordinate(self, coordinate, np.empty((0, len(self.variables))))
+        # Real stand-ins keep Abs and the like differentiable, and floor and Mod have slope 0 or 1.
+        real = {x: sympy.Dummy(real=True) for x in self.variables}
+        slopes = [
+            _piecewise_smooth(e.xreplace(real)).diff(real[self.variables[coordinate]])
+            for e in self.expressions
+        ]
+        slopes = [_without_steps(e).xreplace({v: x for x, v in real.items()}) for e in slopes]
+        if any(e.has(sympy.DiracDelta) for e in slopes):
+            raise KoopalgValueError(f"{self!r} has no derivative: one of its functions has a jump.")
+        if any(e.has(sympy.Derivative) for e in slopes):
+            return super()._derivative(coordinate)
+        return SymbolicDictionary(slopes, self.variables)
+
+
+class _Steps(sympy.Function):  # type: ignore[misc]
+    """The floor, as it is between its jumps."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.Zero
+
+
+def _piecewise_smooth(expression: Expr) -> Expr:
+    """The expression with its reductions modulo a period written in terms of `_Steps`."""
+    expression = expression.replace(sympy.frac, lambda a: a - _Steps(a))
+    expression = expression.replace(sympy.Mod, lambda a, b: a - b * _Steps(a / b))
+    return expression.replace(sympy.floor, _Steps)
+
+
+def _without_steps(expression: Expr) -> Expr:
+    return expression.replace(_Steps, sympy.floor)
 
 
 def expressions(

@@ -81,6 +81,11 @@ def controlled(**options):
     return ka.ControlledOperator(ka.Delays(2), DATA, np.cos(K**3), **options)
 
 
+def ornstein_uhlenbeck():
+    functions = ka.HermiteFunctions(3, 0.2, 1.5)
+    return ka.Generator(np.negative, 1.0).galerkin(functions, STATES[:, 0])
+
+
 def of_noise(s):
     s = s[np.lexsort((s.eigenvalues.imag, s.eigenvalues.real.round(9)))]
     squares = [s.residuals**2, s.residual_bounds**2, s.residual_errors**2, s.variances]
@@ -270,6 +275,23 @@ CASES = {
     "generator": (
         lambda: ka.GalerkinOperator.from_matrices([[2]], [[-4 + 1j]], [[9]], dt=None).spectrum(),
         lambda s: [s.growth_rates, s.frequencies, s.left_eigenfunctions[0].norm()],
+        {},
+    ),
+    "evolution": (
+        lambda: ornstein_uhlenbeck().evolve(first, [2, 0.5]),
+        lambda f: [f.times, f.bounds, f.growth_bound, f.observables[1](ANGLES)],
+        {},
+    ),
+    "differential": (
+        ornstein_uhlenbeck,
+        lambda L: [L.spectrum(2).growth_rates, L.spectrum().held_out_residuals, L.error.norm()],
+        {},
+    ),
+    "two_sided": (
+        lambda: (A := galerkin(ka.Monomials(1))).pseudospectrum(
+            [0, 1.5j], adjoint=A.transfer(ka.Monomials(2))
+        ),
+        lambda p: [p.residuals, 1.0 * p.from_adjoint, 1.0 * p.estimated],
         {},
     ),
     "unforced": (
