@@ -85,6 +85,7 @@ if TYPE_CHECKING:
     )
     from koopalg.oscillations import FittedMode, FittedModes, optimized_dmd
     from koopalg.plotting import plot
+    from koopalg.refinement import Refinement, learn, refine
     from koopalg.results import (
         Eigenpair,
         Estimate,
@@ -151,6 +152,7 @@ __all__ = [
     "Quadrature",
     "RadialBasis",
     "RationalKernel",
+    "Refinement",
     "ReproducingKernel",
     "SchurForm",
     "SingularValueDecomposition",
@@ -168,11 +170,13 @@ __all__ = [
     "jackknife",
     "laplace_average",
     "laplace_projection",
+    "learn",
     "load",
     "methods",
     "optimized_dmd",
     "plot",
     "read_data",
+    "refine",
     "save",
     "smooth_by_resolvent",
     "systems",
@@ -190,6 +194,7 @@ _LAYERS = (
     "modes",
     "oscillations",
     "operators",
+    "refinement",
     "plotting",
     "storage",
     "io",

@@ -17,7 +17,14 @@ from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import boxes, piece_rows, wide_columns
 from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor, working_bytes
-from koopalg.linalg.factor.wide import combine_rows, factor_by_gram, spread_order, worth_gram
+from koopalg.linalg.factor.wide import (
+    combine_rows,
+    factor_by_deflation,
+    factor_by_gram,
+    sample_of,
+    spread_order,
+    worth_gram,
+)
 
 _Group: TypeAlias = tuple[slice, tuple[slice, ...]]
 
@@ -95,8 +102,14 @@ def _factor(ensembles: Sequence[Ensemble]) -> Array:
     size, groups = math.prod(ensembles[0].state_shape), _groups(ensembles, count)
     if worth_gram(count, size):
         spread = [groups[j] for j in spread_order(len(groups))]
-        blocks = (block for _, block in _columns(ensembles, spread, checked=False))
-        if (triangle := factor_by_gram(blocks, len(groups))) is not None:
+
+        def blocks(chosen: list[_Group]) -> Iterator[Array]:
+            return (block for _, block in _columns(ensembles, chosen, checked=False))
+
+        if (triangle := factor_by_gram(blocks(spread), len(groups))) is not None:
+            return triangle
+        sample = sample_of(blocks(spread), len(groups))
+        if (triangle := factor_by_deflation(sample, blocks(spread), len(groups))) is not None:
             return triangle
     stream = StreamingFactor(count, size)
     for _, block in _columns(ensembles, groups):

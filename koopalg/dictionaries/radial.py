@@ -11,12 +11,13 @@ from numpy.polynomial import hermite
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Seed, as_count, as_generator, as_positive
-from koopalg._support.arrays import as_numeric, as_states, function_name
+from koopalg._support.arrays import as_double, as_numeric, as_states, function_name
 from koopalg._support.text import counted
 from koopalg._support.values import SAME_ARRAY, Array
 from koopalg.dictionaries.dictionary import Pointwise
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.distances import distances, real_parts
+from koopalg.linalg.factor.pivoted_cholesky import pivoted_cholesky
 from koopalg.linalg.products import column_norms
 
 Profile: TypeAlias = Literal["exponential", "gaussian"] | Callable[[Array], ArrayLike]
@@ -29,6 +30,8 @@ _PROFILES: dict[str, Callable[[Array], Array]] = {
 _KMEANS_ITERATIONS = 30
 # A random sample of this size is clustered, which caps the cost on long records.
 _KMEANS_STATES = 50_000
+# So many states show every region that has a thousandth of the measure.
+_PIVOTED_STATES = 5000
 
 
 @attrs.frozen(slots=False, repr=False, init=False)
@@ -106,6 +109,48 @@ class RadialBasis(Pointwise):
             )
         gamma = _inverse_spread(points, "states") if gamma is None else gamma
         return cls(mean + scale * np.ascontiguousarray(centers).view(points.dtype), gamma, profile)
+
+    @classmethod
+    def from_pivots(
+        cls,
+        states: ArrayLike,
+        count: int,
+        gamma: float | None = None,
+        profile: Profile = "gaussian",
+        *,
+        rng: Seed = 0,
+    ) -> "RadialBasis":
+        """Centre at most `count` functions on states, chosen by randomly pivoted Cholesky.
+
+        Each centre is drawn in proportion to how badly the earlier functions reproduce its own, so
+        they cover the states, rare ones too, without crowding. The choice stops early when no
+        function would add more than round-off. The profile must be positive definite, as the two
+        built-in ones are, and the default γ is that of `from_kmeans`. The centres are drawn from
+        5,000 states, or from four times `count` if that is more, in O(count²) time for each.
+
+        Examples
+        --------
+        >>> len(RadialBasis.from_pivots([0, 1, 2, 1, 0], 10).centers)
+        3
+        """
+        points, count = as_states(states, "states"), as_count(count, "count")
+        generator, gamma = (
+            as_generator(rng),
+            _inverse_spread(points, "states") if gamma is None else gamma,
+        )
+        if len(points) > (limit := max(_PIVOTED_STATES, 4 * count)):
+            points = points[generator.choice(len(points), limit, replace=False)]
+
+        def entries(rows: Array | slice, columns: Array) -> Array:
+            return as_double(cls(points[columns], gamma, profile)._values(points[rows]))
+
+        diagonal = np.full(len(points), entries(slice(1), np.zeros(1, int)).item())
+        if (found := pivoted_cholesky(entries, diagonal, count, generator)) is None:
+            raise KoopalgValueError(
+                f"The profile {function_name(profile)} is not positive definite, so it has no "
+                "pivots. Use from_kmeans."
+            )
+        return cls(points[found.pivots], gamma, profile)
 
     def __repr__(self) -> str:
         profile = self.profile if isinstance(self.profile, str) else function_name(self.profile)

@@ -51,6 +51,11 @@ class FeatureEvidence(Evidence):
         return Geometry(Sampling(self.features, self.pairs.windows, True), None, 0.0)
 
     @property
+    def kept(self) -> Array:
+        """Orthonormal columns that span the kept subspace of the features."""
+        return self.ritz.basis
+
+    @property
     def rank(self) -> int:
         """The number of features that are kept."""
         return int(self.ritz.basis.shape[1])
@@ -117,12 +122,12 @@ class FeatureEvidence(Evidence):
 
     @lazy
     def _norms(self) -> Array:
-        return column_norms(np.hsplit(self.pairs.rows, 2)[0] @ self.ritz.basis.conj())
+        return column_norms(np.hsplit(self.pairs.rows, 2)[0] @ self.kept.conj())
 
     @lazy
     def _regression(self) -> Compression:
         return regression_of(*self._unit_features(self.pairs.rows))
 
     def _unit_features(self, rows: Array) -> tuple[Array, Array]:
-        x, y = (half @ self.ritz.basis.conj() / self._norms for half in np.hsplit(rows, 2))
+        x, y = (half @ self.kept.conj() / self._norms for half in np.hsplit(rows, 2))
         return x, y

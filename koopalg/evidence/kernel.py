@@ -1,11 +1,11 @@
 """The evidence of a kernel's features, in the kernel's own Hilbert space."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import attrs
-import numpy as np
 
-from koopalg._support.values import lazy
+from koopalg._support.values import Array, lazy
 from koopalg.evidence.evidence import ResidualKind
 from koopalg.evidence.features import FeatureEvidence
 from koopalg.linalg.spectral.rayleigh_ritz import rayleigh_ritz
@@ -17,6 +17,7 @@ class KernelEvidence(FeatureEvidence):
     """DMD of a kernel's features, so that no residual is a difference of squares."""
 
     pairs: KernelPairs
+    recorded: Sections | None = None
 
     @classmethod
     def of(cls, pairs: KernelPairs, rank: int | None) -> Self:
@@ -32,7 +33,14 @@ class KernelEvidence(FeatureEvidence):
     @lazy
     def features(self) -> Sections:
         """The leading functions, which are orthonormal in the kernel's Hilbert space."""
-        states, preimages = self.pairs.states, self.ritz.preimages
-        coefficients = np.zeros((states.count, self.rank), preimages.dtype)
-        coefficients[states.before] = self.pairs.factors[:, None] * preimages.conj()
-        return Sections(self.pairs.features.kernel, states, coefficients)
+        return self.recorded or self.pairs.features.sections(self.ritz.basis)
+
+    @lazy
+    def kept(self) -> Array:
+        """The kept subspace. That of a file is found again, since its frame was not saved."""
+        return self.pairs.features.basis_of(self.recorded) if self.recorded else self.ritz.basis
+
+    def replicates(self, count: int) -> Iterator[Self]:
+        """The fits of the same rank, to data that lacks one block each."""
+        parts = super().replicates(count)
+        return (part if part is self else attrs.evolve(part, recorded=None) for part in parts)

@@ -36,6 +36,9 @@ from koopalg.results.eigenbasis import RitzEigenbasis
 from koopalg.results.spectrum import leading, ranked
 from koopalg.sources.kernel_features import KernelPairs
 
+# A smooth kernel in a few dimensions has about this rank. A higher one is checked as it shows.
+_USUAL_RANK = 500
+
 
 class KernelOperator(Model):
     """The Koopman operator on the span of a kernel's sections k(·, x_m): kernel ResDMD.
@@ -48,7 +51,8 @@ class KernelOperator(Model):
     Its `space` is the span of that dictionary, with the inner product of the data. The algebra,
     Schur forms, forecasts and predictions are those of any fitted operator on it, in L².
 
-    For M snapshots of d coordinates, the first result takes O(M²d + M³) time and O(M²) memory.
+    For M snapshots of d coordinates, and a kernel of numerical rank k, the first result takes
+    O(Mk(k + d)) time and O(Mk) memory, by pivoted Cholesky. A rough kernel has k near M.
     A kernel matrix holds squares, so residuals below about 1e-7 are lost in round-off.
 
     Parameters
@@ -88,10 +92,10 @@ class KernelOperator(Model):
         # The space comes from the fit, so what a Model holds as fields is found here on demand.
         vars(self).update(_data=data, dt=data.dt, _given=given, _rank=limit, _known=None)
         require_memory(
-            80 * self._states.count**2,
-            f"The kernel matrix of {self._states.count:,} states",
-            "Build the kernel's dictionary on a part of the data, and give the rest to a "
-            "GalerkinOperator.",
+            80 * self._states.count * min(self._states.count, _USUAL_RANK),
+            f"The kernel's features at {self._states.count:,} states",
+            "Use a GalerkinOperator, whose memory does not grow with the data, with the dictionary "
+            "RadialBasis.from_pivots(states, count).",
         )
 
     @property

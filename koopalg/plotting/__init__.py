@@ -12,9 +12,10 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
 from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
-from koopalg.plotting import curves, fields, fitted, spectra
+from koopalg.plotting import curves, fields, fitted, progress, spectra
 from koopalg.plotting.style import Axes
 from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum
+from koopalg.results.refinement import Refinement
 
 __all__ = ["plot"]
 
@@ -23,6 +24,7 @@ _PICTURES: tuple[tuple[type, Callable[..., None], str], ...] = (
     (FittedModes, fitted.fitted_modes, "view steps point mode part grid"),
     (Pseudospectrum, spectra.pseudospectrum, "levels label"),
     (SpectralMeasure, curves.measure, "dt limits log label"),
+    (Refinement, progress.refinement, ""),
     (Moments, curves.moments, ""),
     (Filter, curves.filter_function, "label"),
     (SmoothingKernel, curves.kernel, "limits label"),

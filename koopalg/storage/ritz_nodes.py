@@ -63,7 +63,7 @@ def _read_kernel_basis(
     ritz: RayleighRitz, eigenpairs: tuple[Array, ...], features: Sections
 ) -> RitzEigenbasis:
     pairs = KernelPairs.of(features.kernel, features.states)
-    evidence = KernelEvidence(pairs=pairs, ritz=ritz, tolerance=pairs.tolerance)
+    evidence = KernelEvidence(pairs=pairs, ritz=ritz, tolerance=pairs.tolerance, recorded=features)
     return RitzEigenbasis.of(evidence, _checked(eigenpairs, ritz))
 
 
@@ -149,6 +149,14 @@ KINDS = {
         },
     ),
     "compression": Kind(Compression, {"inside": array("rr"), "outside": array("_r")}),
-    "sections": Kind(Sections, {"kernel": _KERNEL, "states": _STATES, "coefficients": array("__")}),
+    "sections": Kind(
+        Sections,
+        {
+            "kernel": _KERNEL,
+            "states": _STATES,
+            "coefficients": array("k_"),
+            "chosen": optional(array("k", "iu")),
+        },
+    ),
     "principal": Kind(Principal, {"lift": _LIFT}),
 }

@@ -12,6 +12,7 @@ from koopalg.storage import (
     fitted_nodes,
     measure_nodes,
     operator_nodes,
+    refinement_nodes,
     ritz_nodes,
     space_nodes,
 )
@@ -19,7 +20,7 @@ from koopalg.storage import (
 VERSION = 3  # of the format, which rises whenever a released kind gains or changes a field
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
-KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS
+KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | refinement_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
@@ -33,6 +34,7 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
         "summary": {"blocks": [], "kind": "snapshots"},
         "forecast": {"times": None, "growth_bound": None},
+        "sections": {"chosen": None},
         "eigenbasis": {"matrix": None},
         "unforced_eigenbasis": {"matrix": None},
         "stochastic_eigenbasis": {"matrix": None},

@@ -4,17 +4,31 @@ Blocks may be views of the user's array. NumPy's products take those as they lie
 would copy them.
 """
 
+import itertools
+import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import scipy.linalg
 
+from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
+from koopalg.linalg.factor.basis import svd
 from koopalg.linalg.factor.gram import FEWEST_ENTRIES, SAFE_CONDITION, gram_matrix, safe_cholesky
+from koopalg.linalg.factor.streaming import triangular_factor
+from koopalg.linalg.products import column_norms
 
 # Speed: one block in so many is tried first, which caps the work lost on a hopeless matrix.
 _SAMPLED_SHARE = 8
 # A sample may be worse conditioned than the whole, so its limit is this many times looser.
 _SAMPLE_ALLOWANCE = 10
+# With twice as many columns as rows, a sample's noise has a condition number of only 6.
+_SAMPLED_COLUMNS = 2
+# Directions within this factor of the weakest stay together, and square to a safe condition number.
+_REMAINDER_SPREAD = 100
+# Each row keeps its own relative accuracy only if the sample shows its size to about this factor.
+_MISJUDGED = 30
 
 
 def worth_gram(rows: int, columns: int) -> bool:
@@ -41,6 +55,51 @@ def factor_by_gram(blocks: Iterable[Array], count: int) -> Array | None:
             if sampled and safe_cholesky(gram, _SAMPLE_ALLOWANCE * SAFE_CONDITION) is None:
                 return None
         return safe_cholesky(gram, SAFE_CONDITION)
+
+
+def sample_of(blocks: Iterable[Array], count: int) -> Array:
+    """Columns drawn from the first of `count` blocks in `spread_order`, which lie all over."""
+    taken, rng = max(1, count // _SAMPLED_SHARE), np.random.default_rng(0)
+    columns = []
+    for block in itertools.islice(blocks, taken):
+        wanted = min(block.shape[1], math.ceil(_SAMPLED_COLUMNS * len(block) / taken))
+        columns.append(block[:, np.sort(rng.choice(block.shape[1], wanted, replace=False))])
+    return np.hstack(columns)
+
+
+def factor_by_deflation(sample: Array, blocks: Iterable[Array], count: int) -> Array | None:
+    """R of the transpose of an ill-conditioned matrix, of which some columns are a `sample`.
+
+    A few reflections turn the sample's dominant directions into rows of their own. The rows then
+    differ in size but are far from parallel, which is all that a Gram matrix needs. The result is
+    None if that fails, or if the sample misjudges the size of a row.
+    """
+    if not np.isfinite(sample).all() or not (norms := column_norms(sample.T)).all():
+        return None
+    size, (left, values, _) = len(sample), svd(triangular_factor(sample.T / norms).T)
+    floor = max(values[-1], EPSILON * values[0])
+    rank = max(1, int(np.sum(values > _REMAINDER_SPREAD * floor)))
+    if rank > size // 3:
+        # So many reflections would cost more than the whole rotation.
+        rotation = left.conj().T / norms
+        turned, back = (rotation @ block for block in blocks), norms[:, None] * left
+    else:
+        geqrt: Any = scipy.linalg.get_lapack_funcs("geqrt", (left,))
+        packed, T, _ = geqrt(rank, left[:, :rank])
+        Y = np.tril(packed, -1) + np.eye(size, rank)
+        outer, inner = norms[:, None] * Y @ T.conj().T, Y.conj().T / norms
+        turned = (_reflected(block, outer, inner) for block in blocks)
+        back = norms[:, None] * (np.eye(size) - Y @ T @ Y.conj().T) / norms
+    if (triangle := factor_by_gram(turned, count)) is None:
+        return None
+    triangle = triangular_factor(triangle @ back.T)
+    growth = column_norms(triangle) / norms
+    return triangle if growth.max() < _MISJUDGED * growth.min() else None
+
+
+def _reflected(block: Array, outer: Array, inner: Array) -> Array:
+    change = outer @ (inner @ block)
+    return np.asarray(np.subtract(block, change, out=change))
 
 
 def combine_rows(coefficients: Array, blocks: Iterable[tuple[slice, Array]], result: Array) -> None:

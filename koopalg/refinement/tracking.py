@@ -1,0 +1,84 @@
+"""Following eigenpairs from one dictionary to the next, to see which of them converge."""
+
+import attrs
+import numpy as np
+
+from koopalg._support.arrays import HALF_THE_DIGITS
+from koopalg._support.values import Array
+from koopalg.algebra.space import geometry_of
+from koopalg.linalg.factor.basis import range_of
+from koopalg.linalg.products import column_norms
+from koopalg.results import Spectrum
+from koopalg.results.spectrum import origin_of
+
+# The sine of the angle by which a converging eigenfunction may still turn. Wave packets of a
+# continuous spectrum narrow with every dictionary, and turn by 0.3 or more.
+_SETTLED = 0.2
+# A converging residual falls at least as fast as 1/N, and the dictionary grows by half each time.
+_FALLING = 0.7
+# A converging eigenvalue moves by no more than its last residual times its condition number.
+_CONDITION = 10
+# Eigenvalues closer than this share of their residuals are one repeated eigenvalue.
+_REPEATED = 0.1
+
+
+@attrs.frozen(eq=False)
+class Tracked:
+    """Some leading eigenpairs, slowest first, and what the previous dictionary says of each.
+
+    A pair is `settled` if its eigenfunction was there before, and `steady` if its eigenvalue was
+    too. It is `credible` if it is steady and as good as it need or can be, or if its residual has
+    fallen and its eigenvalue has moved no more than the last residual allowed.
+    """
+
+    spectrum: Spectrum
+    settled: Array
+    steady: Array
+    credible: Array
+
+    @classmethod
+    def of(cls, now: Spectrum, before: Spectrum | None, tolerance: float) -> "Tracked":
+        """Compare the pairs by projecting the earlier eigenfunctions onto the present space."""
+        settled, steady, credible = np.zeros((3, len(now)), bool)
+        if before is None:
+            return cls(now, settled, steady, ~credible)
+        (basis, chosen), (earlier, places) = origin_of(now), origin_of(before)
+        functions = geometry_of(earlier.space).functions(earlier.coordinates[:, places])
+        assert functions is not None
+        geometry, vectors = geometry_of(basis.space), basis.coordinates[:, chosen]
+        old = geometry.project(functions)
+        old = old / column_norms(old).clip(min=HALF_THE_DIGITS)
+        for j, (value, residual) in enumerate(zip(now.eigenvalues, now.residuals, strict=True)):
+            noise = geometry.roundoff + HALF_THE_DIGITS * abs(value)
+            cluster = np.abs(now.eigenvalues - value) <= _REPEATED * residual + noise
+            span, moves = (
+                range_of(vectors[:, cluster], HALF_THE_DIGITS)[0],
+                np.abs(before.eigenvalues - value),
+            )
+            alike = column_norms(span.conj().T @ old) ** 2 >= 1 - _SETTLED**2
+            settled[j] = alike.any()
+            steady[j] = np.any(alike & (moves <= _CONDITION * (tolerance + noise)))
+            falling = (residual <= _FALLING * before.residuals) & (
+                moves <= _CONDITION * before.residuals
+            )
+            is_small = residual <= max(tolerance, _CONDITION * geometry.roundoff)
+            credible[j] = (steady[j] and is_small) or np.any(alike & falling)
+        return cls(now, settled, steady, credible)
+
+    def wanted(self, count: int) -> tuple[Array, int]:
+        """The places of the slowest pairs that are credible, and how many slower ones are not."""
+        doubts = 2 - 1 * self.credible - 1 * self.settled
+        places = np.sort(np.argsort(doubts, kind="stable")[:count])
+        return places, int(places[-1]) + 1 - len(places)
+
+
+def slowest_first(spectrum: Spectrum, count: int, tolerance: float) -> Spectrum:
+    """The slowest pairs and as many of least residual, since artefacts may fill the first list.
+
+    They come slowest first. Those that decay alike to the tolerance keep their order by residual.
+    """
+    sizes = np.abs(spectrum.eigenvalues) if spectrum.dt else spectrum.eigenvalues.real
+    order = np.argsort(-sizes, kind="stable")
+    levels = np.cumsum(-np.diff(sizes[order], prepend=sizes[order[0]]) > tolerance)
+    order = order[np.lexsort((order, levels))]
+    return spectrum[order[(np.arange(len(order)) < count) | (order < count)]]
