@@ -9,17 +9,12 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_positive
 from koopalg._support.arrays import finite_copy
-from koopalg._support.values import Array, lazy
+from koopalg._support.values import Array
 from koopalg.dictionaries import Constant, Dictionary, RadialBasis
-from koopalg.errors import KoopalgValueError
-from koopalg.systems.noisy import Noisy
+from koopalg.systems.gradient import GradientDiffusion, as_eigenvalue_count
 
 # The time of one Euler move. Shorter ones follow the diffusion better, and cost more.
 _LONGEST_MOVE = 0.01
-# The points for the exact eigenvalues, which cost the cube of this. Each is allowed 20 of them.
-_GRID_POINTS = 801
-_EDGE_ENERGY = 25
-"""The grid ends where the density has fallen by this power of e."""
 
 
 def _as_temperature(value: float) -> float:
@@ -31,7 +26,7 @@ def _as_dt(value: float) -> float:
 
 
 @attrs.frozen(slots=False)
-class DoubleWell(Noisy):
+class DoubleWell(GradientDiffusion):
     """The diffusion dx = −V′(x)dt + √(2T)·dW in the potential V = (x² − 1)², at a `temperature` T.
 
     It is reversible, and its states are drawn from its equilibrium, with density ∝ exp(−V/T). Hops
@@ -56,16 +51,13 @@ class DoubleWell(Noisy):
 
     def dictionary(self, count: int = 12) -> Dictionary:
         """The constant, and `count` overlapping Gaussians across the wells."""
-        reach, count = math.sqrt(1 + math.sqrt(3 * self.temperature)), as_count(count, "count", 2)
+        reach, count = self._reach(3), as_count(count, "count", 2)
         centers, gap = np.linspace(-reach, reach, count, retstep=True)
         return Constant() + RadialBasis(centers[:, None], 0.5 / gap, profile="gaussian")
 
     def eigenvalues(self, count: int = 5) -> Array:
         """The largest eigenvalues of one step, from its transition density on a fine grid."""
-        if as_count(count, "count") > _GRID_POINTS // 20:
-            raise KoopalgValueError(
-                f"The grid resolves {_GRID_POINTS // 20} eigenvalues, not {count}."
-            )
+        count = as_eigenvalue_count(count)
         x, spacing = self._grid[:, None], self._grid[1] - self._grid[0]
         forward = self._log_flux(x, x.T)
         flux = np.minimum(forward, forward.T)
@@ -86,26 +78,21 @@ class DoubleWell(Noisy):
     def _variance(self) -> float:
         return 2 * self.temperature * self.dt / self._moves
 
-    @lazy
-    def _grid(self) -> Array:
-        return np.linspace(-1, 1, _GRID_POINTS) * math.sqrt(
-            1 + math.sqrt(_EDGE_ENERGY * self.temperature)
-        )
+    def _force(self, x: Array) -> Array:
+        return np.asarray(-4 * x * (x * x - 1))
+
+    def _reach(self, energy: float) -> float:
+        return math.sqrt(1 + math.sqrt(energy * self.temperature))
 
     def _energy(self, x: Array) -> Array:
         return _potential(x) / self.temperature
 
     def _drifted(self, x: Array) -> Array:
-        return np.asarray(x - 4 * x * (x * x - 1) * self.dt / self._moves)
+        return np.asarray(x + self._force(x) * self.dt / self._moves)
 
     def _log_flux(self, x: Array, y: Array) -> Array:
         """Up to a constant, the log of the density of being at x and proposing y."""
         return np.asarray(-self._energy(x) - (y - self._drifted(x)) ** 2 / (2 * self._variance))
-
-    def _starts(self, count: int, rng: np.random.Generator) -> Array:
-        density = np.exp(-self._energy(self._grid))
-        masses = np.append(0, np.cumsum(density[1:] + density[:-1]))
-        return np.asarray(np.interp(rng.uniform(0, masses[-1], count), masses, self._grid))
 
     def _step(self, states: Array, rng: np.random.Generator) -> Array:
         x, deviation = states, math.sqrt(self._variance)

@@ -13,9 +13,10 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
+from koopalg.operators import FunctionOperator, Generator
 
 # The integrator's local error: near round-off, so that it does not show in a residual.
-_TOLERANCE = 1e-12
+TOLERANCE = 1e-12
 # SciPy's default of 500 is too few for a burn-in. A limit still ends an orbit that escapes.
 _MOST_STEPS_BETWEEN_SAMPLES = 10**6
 
@@ -29,6 +30,10 @@ class Flow(Value, abc.ABC):
         """The vector field at each state."""
         field = np.column_stack(self._field(*self._states(states).T))
         return field.reshape(np.shape(states))
+
+    def generator_operator(self) -> FunctionOperator:
+        """The generator g ↦ b·∇g of the flow, where b is the `velocity`."""
+        return Generator(self.velocity)
 
     def flow(self, states: ArrayLike, time: float) -> Array:
         """Where each state is after some time, which may be negative."""
@@ -77,8 +82,8 @@ class Flow(Value, abc.ABC):
                     of_one if len(starts) == 1 else of_many,
                     starts.ravel(),
                     times,
-                    rtol=_TOLERANCE,
-                    atol=_TOLERANCE,
+                    rtol=TOLERANCE,
+                    atol=TOLERANCE,
                     ml=d - 1,
                     mu=d - 1,
                     mxstep=_MOST_STEPS_BETWEEN_SAMPLES,

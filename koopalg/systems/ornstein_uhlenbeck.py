@@ -7,8 +7,10 @@ import numpy as np
 
 from koopalg._support.arguments import as_count, as_real
 from koopalg._support.values import Array
-from koopalg.dictionaries import Hermite
+from koopalg.dictionaries import Coordinates, Hermite
+from koopalg.dictionaries.derivatives import WeightedSum
 from koopalg.errors import KoopalgValueError
+from koopalg.operators import FunctionOperator, Generator
 from koopalg.systems.noisy import Noisy
 
 
@@ -41,6 +43,16 @@ class OrnsteinUhlenbeck(Noisy):
     def eigenvalues(self, degree: int = 3) -> Array:
         """The exact eigenvalues aⁿ, for n from 0 to the degree."""
         return np.asarray(self.correlation ** np.arange(as_count(degree, "degree", 0) + 1))
+
+    def generator_operator(self) -> FunctionOperator:
+        """The generator of dx = −θx dt + √(2θ)·dW, with θ = −log a. Its eigenvalues are −nθ."""
+        if self.correlation <= 0:
+            raise KoopalgValueError(
+                f"No diffusion has the correlation {self.correlation:g}, so this process has no "
+                "generator. That needs a positive correlation."
+            )
+        rate, x = -math.log(self.correlation), Coordinates()
+        return Generator(WeightedSum.of(x, [(-rate, x)]), math.sqrt(2 * rate))
 
     def _starts(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal(count)

@@ -14,6 +14,7 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
+from koopalg.operators import FunctionOperator, Generator
 
 # The Chebyshev coefficients of the start that Jovanović, Schmid and Nichols used.
 _START = (
@@ -82,6 +83,13 @@ class Poiseuille(Value):
         laplacian, squared = D2 - k**2 * one, clamped - 2 * k**2 * D2 + k**4 * one
         advection = 1j * k * (-2 * one - (1 - y**2) * laplacian)
         return np.linalg.solve(laplacian, squared / self.reynolds + advection)
+
+    def generator_operator(self) -> FunctionOperator:
+        """The generator g ↦ Ax·∇g on polynomials of the state x, for the matrix A = `generator`."""
+        return Generator(self._velocity)
+
+    def _velocity(self, states: Array) -> Array:
+        return np.asarray(states @ self.generator.T)
 
     def propagator(self, dt: float = 1.0) -> Array:
         """The matrix exp(Ω dt), which takes each state to the next."""
