@@ -9,7 +9,7 @@ import numpy as np
 from koopalg._support.arrays import as_double
 from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.dictionaries.derivatives import WeightedSum, is_zero
+from koopalg.dictionaries.derivatives import derivative_sum, is_zero
 from koopalg.dictionaries.dictionary import (
     Bound,
     BuiltIn,
@@ -86,7 +86,9 @@ class Product(BuiltIn):
     def _derivative(self, coordinate: int) -> Dictionary:
         left, right = (derivative_of(factor, coordinate) for factor in (self.left, self.right))
         pairs = (left, self.right), (self.left, right)
-        return WeightedSum.of(self, ((1.0, Product(*p)) for p in pairs if not any(map(is_zero, p))))
+        return derivative_sum(
+            self, coordinate, (Product(*p) for p in pairs if not any(map(is_zero, p)))
+        )
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -131,7 +133,7 @@ class Selection(BuiltIn):
             return super()._derivative(coordinate)
         places = [place for place, i in enumerate(self.coordinates) if i == coordinate]
         parts = (Selection(derivative_of(self.inner, place), self.coordinates) for place in places)
-        return WeightedSum.of(self, ((1.0, part) for part in parts))
+        return derivative_sum(self, coordinate, parts)
 
 
 def summands(dictionary: Dictionary) -> tuple[Dictionary, ...]:

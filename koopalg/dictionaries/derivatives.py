@@ -92,6 +92,13 @@ class WeightedSum(Pointwise):
         return self.of(self.like, ((c, derivative_of(d, coordinate)) for c, d in self.terms))
 
 
+def derivative_sum(
+    dictionary: Dictionary, coordinate: int, terms: Iterable[Dictionary]
+) -> Dictionary:
+    """A derivative as a sum of terms. With none, it still refuses states without the coordinate."""
+    return WeightedSum.of(Partial(dictionary, (coordinate,)), ((1.0, term) for term in terms))
+
+
 def zeros_like(dictionary: Dictionary) -> Dictionary:
     """The zero function, once for each function of a dictionary."""
     return WeightedSum(dictionary, ())

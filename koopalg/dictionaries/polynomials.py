@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from koopalg._support.arguments import as_degree, as_positive, as_real
 from koopalg._support.arrays import as_bounds
 from koopalg._support.values import Array
-from koopalg.dictionaries.derivatives import zeros_like
+from koopalg.dictionaries.derivatives import derivative_sum
 from koopalg.dictionaries.dictionary import Dictionary, Pointwise, product_label
 from koopalg.dictionaries.parameters import PerCoordinate, per_coordinate, require_one_each
 
@@ -34,7 +34,7 @@ class Constant(Pointwise):
         return np.ones((len(states), 1))
 
     def _derivative(self, coordinate: int) -> Dictionary:
-        return zeros_like(self)
+        return derivative_sum(self, coordinate, [])
 
 
 @attrs.frozen(slots=False)

@@ -5,6 +5,7 @@ import numbers
 import numpy as np
 
 import koopalg as ka
+from koopalg.methods.steps import require_step
 
 
 def hermitian(K: ka.GalerkinOperator) -> ka.Approximation:
@@ -35,6 +36,7 @@ def multiplicative(K: ka.GalerkinOperator) -> ka.Approximation:
     array([[0., 1.],
            [1., 0.]])
     """
+    require_step(K, "multiplicative", "it differentiates products, and does not keep them")
     if not isinstance(K.space.dictionary, ka.Indicators):
         raise ka.KoopalgValueError(f"multiplicative needs Indicators, not {K.space.dictionary!r}.")
     # The factor leaves round-off where no weight goes.
@@ -54,6 +56,9 @@ def pruned(K: ka.GalerkinOperator, angle: float) -> ka.GalerkinOperator:
     that is left has ‖𝒦g − Kg‖ ≤ sin(angle)·‖𝒦g‖. Each round takes O(N³), and no pass over the
     data. Standard errors of the result hold the subspace fixed.
 
+    The image under a generator lacks the conserved quantities, such as the constant. So of a
+    generator, those are kept, with the functions whose images have small angles.
+
     Examples
     --------
     >>> data = ka.SnapshotData.from_map(lambda x: x / 2, ka.Quadrature.gauss_legendre(9))
@@ -64,10 +69,15 @@ def pruned(K: ka.GalerkinOperator, angle: float) -> ka.GalerkinOperator:
     if not (isinstance(angle, numbers.Real) and 0 <= angle <= np.pi / 2):
         raise ka.KoopalgValueError(f"angle must be in radians, from 0 to pi/2, not {angle!r}.")
     while ((found := K.principal_angles()).angles > angle).any():
-        if not (count := np.count_nonzero(found.angles <= angle)):
+        count = np.count_nonzero(found.angles <= angle)
+        kept = [*found.observables[:count]]
+        if K.dt is None:
+            right = np.linalg.svd(K.exact.to_dense())[2][len(found.angles) :]
+            kept = [*found.preimages[:count], *(ka.Observable(K.space, v) for v in right.conj())]
+        if not kept:
             raise ka.KoopalgValueError(
                 f"Pruning at the angle {angle:g} leaves nothing: the least angle that remains is "
                 f"{found.angles[0]:.3g}. Allow a larger one, or add functions to the dictionary."
             )
-        K = K.restrict(found.observables[:count])
+        K = K.restrict(kept)
     return K

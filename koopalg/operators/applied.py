@@ -8,19 +8,19 @@ import attrs
 from koopalg._support.arrays import as_rows
 from koopalg._support.values import Array
 from koopalg.algebra.expressions import POWER
-from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, derivative_of, values_at
+from koopalg.dictionaries.dictionary import Bound, Dictionary, derivative_of, values_at
 from koopalg.errors import KoopalgValueError
+from koopalg.operators.images import Derived
 
 if TYPE_CHECKING:
     from koopalg.operators.base import FunctionOperator
 
 
 @attrs.frozen(slots=False, repr=False)
-class Images(Pointwise):
+class Images(Derived):
     """The image of each function of a dictionary under an operator."""
 
     operator: "FunctionOperator"
-    inner: Dictionary
     _formula: Dictionary = attrs.field(init=False, eq=False)
 
     @_formula.default
@@ -29,9 +29,6 @@ class Images(Pointwise):
 
     def __repr__(self) -> str:
         return f"{self.operator._notation.written(POWER)} @ ({self.inner!r})"
-
-    def _size(self, sample: Array) -> int:
-        return Bound(self.inner, sample).size
 
     def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
         written = self.operator._notation.written(POWER)
@@ -45,20 +42,13 @@ class Images(Pointwise):
 
 
 @attrs.frozen(slots=False, repr=False)
-class Applied(Pointwise):
+class Applied(Derived):
     """The images under a user's operator, which its `apply` gives."""
 
     operator: "FunctionOperator"
-    inner: Dictionary
 
     def __repr__(self) -> str:
         return f"{self.operator} @ ({self.inner!r})"
-
-    def _size(self, sample: Array) -> int:
-        return Bound(self.inner, sample).size
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        return Bound(self.inner, sample).labels(names)
 
     def _values(self, states: Array) -> Array:
         name = f"the apply of {self.operator}"
@@ -72,24 +62,19 @@ class Applied(Pointwise):
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Watched(Pointwise):
-    """A dictionary that lists the `derivatives` that are asked of it."""
+class Watched(Derived):
+    """A dictionary that lists the `places` at which its derivatives are evaluated."""
 
-    inner: Dictionary
-    derivatives: list[int]
+    places: list[bytes]
+    is_derivative: bool = False
 
     def __repr__(self) -> str:
         return repr(self.inner)
 
-    def _size(self, sample: Array) -> int:
-        return Bound(self.inner, sample).size
-
-    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
-        return Bound(self.inner, sample).labels(names)
-
     def _values(self, states: Array) -> Array:
+        if self.is_derivative:
+            self.places.append(states.tobytes())
         return values_at(self.inner, states)
 
     def _derivative(self, coordinate: int) -> Dictionary:
-        self.derivatives.append(coordinate)
-        return derivative_of(self.inner, coordinate)
+        return Watched(derivative_of(self.inner, coordinate), self.places, True)

@@ -4,6 +4,7 @@ import abc
 import functools
 from typing import Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import (
@@ -36,6 +37,9 @@ from koopalg.operators.notation import Symbol
 from koopalg.sources.operator_sampling import ByFormula, OperatorSampling
 from koopalg.sources.source import ImageKind
 
+# It moves a state by much more than round-off, and seldom out of a domain.
+_NUDGE = 1e-6
+
 
 class FunctionOperator(Value, abc.ABC):
     """A linear operator on functions of the state, with no space chosen yet.
@@ -49,7 +53,6 @@ class FunctionOperator(Value, abc.ABC):
 
     Examples
     --------
-    >>> import numpy as np
     >>> from koopalg import Legendre
     >>> class Reflection(FunctionOperator):
     ...     def apply(self, dictionary, states):
@@ -126,12 +129,12 @@ class FunctionOperator(Value, abc.ABC):
         """
         functions = _as_pointwise(dictionary, "The first argument, dictionary,")
         kind: ImageKind = "composition" if self._is_composition else "operator"
-        imaging = ByFormula(functools.partial(Images, self), kind)
+        imaging = ByFormula(functools.partial(Images, operator=self), kind)
         windows = imaging.windows_of(quadrature)
         source = OperatorSampling(functions, windows, True, imaging=imaging)
         source.matrix.require_room()
         # A trial on one node finds bad input now, and not when a result is asked for.
-        values_at(Images(self, functions), windows.sample())
+        values_at(Images(functions, self), windows.sample())
         geometry = Geometry(source, as_rank(rank), as_tolerance(tolerance))
         if self._differentiates(functions, windows.sample()):
             return galerkin_of(geometry, None, "L")
@@ -151,7 +154,7 @@ class FunctionOperator(Value, abc.ABC):
                 f"{self} composes with another FunctionOperator, and applies to functions, but not "
                 f"to {type(other).__name__}. To scale it, write c * T. For a space, use T.galerkin."
             )
-        return Images(self, _as_pointwise(other, "What an operator is applied to"))
+        return Images(_as_pointwise(other, "What an operator is applied to"), self)
 
     def __add__(self, other: "FunctionOperator | Scalar") -> "FunctionOperator":
         from koopalg.operators import combinations
@@ -222,17 +225,26 @@ class FunctionOperator(Value, abc.ABC):
 
     @property
     def _is_evaluation(self) -> bool:
-        """Whether it takes a function's value at one fixed state, so that images are constant."""
+        """Whether it takes a function's values at fixed states only."""
         return False
 
     def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
-        """Whether it holds a derivative. Of a user's operator, only a trial shows that."""
-        values_at(self._image(watched := Watched(dictionary, [])), states)
-        return bool(watched.derivatives)
+        """Whether it takes a derivative at a state that moves. Only a trial shows a user's."""
+
+        def places(trial: Array) -> list[bytes]:
+            values_at(self._image(watched := Watched(dictionary, [])), trial)
+            return watched.places
+
+        if not (first := places(states)):
+            return False
+        try:
+            return places(states + _NUDGE * (np.abs(states) + (states == 0))) != first
+        except (ValueError, ArithmeticError):
+            return True
 
     def _image(self, dictionary: Dictionary) -> Dictionary:
         """The images. Those of a user's operator are differentiated numerically."""
-        return Applied(self, dictionary)
+        return Applied(dictionary, self)
 
 
 def _as_pointwise(value: object, name: str) -> Dictionary:

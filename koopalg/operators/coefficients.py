@@ -78,6 +78,14 @@ class Coefficient(Pointwise):
     def _values(self, states: Array) -> Array:
         try:
             values, d = values_at(self.inner, states), states.shape[1]
+            if len(states) == d > 1:
+                # A square result would hide a function that takes rows for coordinates.
+                values_at(self.inner, states[:1])
+        except IndexError as error:
+            raise KoopalgValueError(
+                f"{self.role.capitalize()}, {self.name}, raised IndexError: {error}. It is given "
+                f"states of shape (M, {states.shape[1]}), with a coordinate in each column."
+            ) from error
         except KoopalgValueError as error:
             raise KoopalgValueError(f"In {self.role}, {self.name}: {error}") from error
         if (index := first_nonfinite(values)) is not None:

@@ -89,6 +89,10 @@ class Sum(BuiltInOperator):
     def _notation(self) -> Expression:
         return expressions.Sum.of(*(part._notation for part in self.parts))
 
+    @property
+    def _is_evaluation(self) -> bool:
+        return all(part._is_evaluation for part in self.parts)
+
     def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
         return any(part._differentiates(dictionary, states) for part in self.parts)
 
@@ -114,6 +118,10 @@ class Composition(BuiltInOperator):
     @property
     def _is_composition(self) -> bool:
         return all(part._is_composition for part in self.parts)
+
+    @property
+    def _is_evaluation(self) -> bool:
+        return any(part._is_evaluation for part in self.parts)
 
     def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
         outer = itertools.takewhile(lambda part: not part._is_evaluation, self.parts)
@@ -141,6 +149,10 @@ class Multiple(BuiltInOperator):
     def _notation(self) -> Expression:
         return expressions.Scaled.of(self.scalar, self.operand._notation)
 
+    @property
+    def _is_evaluation(self) -> bool:
+        return self.operand._is_evaluation
+
     def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
         return self.operand._differentiates(dictionary, states)
 
@@ -167,6 +179,10 @@ class Power(BuiltInOperator):
     @property
     def _is_composition(self) -> bool:
         return self.operand._is_composition
+
+    @property
+    def _is_evaluation(self) -> bool:
+        return self.exponent > 0 and self.operand._is_evaluation
 
     def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
         return self.exponent > 0 and self.operand._differentiates(dictionary, states)

@@ -46,6 +46,9 @@ class Derivative(BuiltInOperator):
     def _notation(self) -> Expression:
         return Symbol(f"D{self.coordinate}", rf"\partial_{{{self.coordinate}}}")
 
+    def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
+        return True
+
     def _image(self, dictionary: Dictionary) -> Dictionary:
         return derivative_of(dictionary, self.coordinate)
 
@@ -117,6 +120,9 @@ class Generator(BuiltInOperator):
         names = [c.name for c in (self._drift, self._diffusion) if c is not None]
         symbol = Symbol.of("L", r"\mathcal{L}", *names)
         return Adjoint(symbol) if self._is_adjoint else symbol
+
+    def _differentiates(self, dictionary: Dictionary, states: Array) -> bool:
+        return True
 
     def _image(self, dictionary: Dictionary) -> Dictionary:
         return InEachDimension(dictionary, _Expansion(self, dictionary))

@@ -15,7 +15,7 @@ from koopalg.errors import KoopalgValueError
 
 
 @attrs.frozen(slots=False, repr=False)
-class _Derived(Pointwise):
+class Derived(Pointwise):
     """As many functions as another dictionary has, which are made from those."""
 
     inner: Dictionary
@@ -31,7 +31,7 @@ class _Derived(Pointwise):
 
 
 @attrs.frozen(slots=False, repr=False)
-class Composed(_Derived):
+class Composed(Derived):
     """ψ∘F for each ψ, where the functions of `map` are the coordinates of F."""
 
     map: Dictionary
@@ -61,7 +61,7 @@ class _ChainRule:
 
 
 @attrs.frozen(slots=False, repr=False)
-class InEachDimension(_Derived):
+class InEachDimension(Derived):
     """The dictionary that a `formula` gives, once the states show their number of coordinates."""
 
     formula: Callable[[int], Dictionary]
@@ -89,7 +89,7 @@ class _Differentiated:
 
 
 @attrs.frozen(slots=False, repr=False)
-class _Column(_Derived):
+class _Column(Derived):
     """One function of a dictionary."""
 
     index: int
@@ -108,7 +108,7 @@ class _Column(_Derived):
 
 
 @attrs.frozen(slots=False, repr=False)
-class RowProduct(_Derived):
+class RowProduct(Derived):
     """Σ_k a_ik b_jk, for two dictionaries that each hold the entries of a matrix of d rows."""
 
     other: Dictionary
@@ -128,7 +128,7 @@ class RowProduct(_Derived):
 
 
 @attrs.frozen(slots=False, repr=False)
-class Reciprocal(_Derived):
+class Reciprocal(Derived):
     """1/ρ, for one function ρ that must be positive."""
 
     def _values(self, states: Array) -> Array:
@@ -149,7 +149,7 @@ class Reciprocal(_Derived):
 
 
 @attrs.frozen(slots=False, repr=False)
-class VolumeFactor(_Derived):
+class VolumeFactor(Derived):
     """|det Dv|, for a map v. If it is `differentiated`, the derivative along those coordinates."""
 
     differentiated: tuple[int, ...] = ()

@@ -140,6 +140,10 @@ class Transfer(BuiltInOperator):
         shown = names if len(names) <= _NAMED_BRANCHES else [names[0], "...", names[-1]]
         return Symbol.of("P", r"\mathcal{P}", *shown)
 
+    @property
+    def _is_evaluation(self) -> bool:
+        return all(branch.constant is not None for branch in self._branches)
+
     def _image(self, dictionary: Dictionary) -> Dictionary:
         pairs = zip(self._weights, self._branches, strict=True)
         terms = (scaled_by(w, Composed(dictionary, v)) for w, v in pairs)
