@@ -1,6 +1,5 @@
 """Smoothing kernels: periodic approximations of a unit point mass."""
 
-import abc
 import math
 from typing import Any
 
@@ -9,22 +8,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive
-from koopalg._support.arrays import EPSILON, HALF_THE_DIGITS, as_vector, finite_copy
-from koopalg._support.values import Array, Value
-from koopalg.errors import KoopalgValueError
+from koopalg._support.arrays import EPSILON, HALF_THE_DIGITS, as_vector, finite_copy, require_real
+from koopalg._support.values import Array, Value, lazy
+from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.linalg.circle.power_sums import power_sums
 from koopalg.measures.angles import TURN, at_angles
+from koopalg.measures.densities import Series
 
 # About 20 spacings of doubles near π. Angles cannot resolve a narrower kernel.
 _SMALLEST_WIDTH = 1e-14
 # Far above any usable order. It refuses an absurd one before the O(order²) residues are computed.
 _MOST_POLES = 500
+# The orders at which a subclass's multipliers are sought. Half of each must be negligible.
+_TRIED_ORDERS = tuple(2**power for power in range(8, 18))
+# Just above the round-off of a Fourier transform, for a kernel whose values lose a digit or two.
+_NEGLIGIBLE = 1e-13
 
 
-class SmoothingKernel(Value, abc.ABC):
+class SmoothingKernel(Value):
     """A real periodic function κ of mass 1, with which measures are convolved.
 
-    The kinds are `RationalKernel` and the `FilterKernel` of a `Filter`.
+    The built-in kinds are `RationalKernel` and the `FilterKernel` of a `Filter`. A subclass defines
+    `__call__`, or `multipliers`, or both, and whichever it lacks is found from the other. Its
+    multipliers must fall to round-off by the order 65,536, as those of a smooth kernel do.
+
+    Examples
+    --------
+    >>> from koopalg import AtomicMeasure
+    >>> class Heat(SmoothingKernel):
+    ...     def multipliers(self, order):
+    ...         return np.exp(-0.1**2 * np.arange(order + 1) ** 2 / 2)
+    >>> print(AtomicMeasure([1], [1]).smooth(Heat()).density(1).round(4), Heat()(0).round(4))
+    3.9894 3.9894
     """
 
     def __call__(self, angles: ArrayLike) -> Any:
@@ -36,23 +51,48 @@ class SmoothingKernel(Value, abc.ABC):
         return self._multipliers(as_count(order, "order", 0))
 
     @property
-    @abc.abstractmethod
     def _bandwidth(self) -> int:
         """The order beyond which the multipliers are zero, to round-off."""
+        return len(self._resolved) - 1
 
-    @abc.abstractmethod
     def _values(self, angles: Array) -> Array:
         """The values at an array of angles."""
+        return Series(self._resolved).values(angles.ravel()).reshape(angles.shape)
 
-    @abc.abstractmethod
     def _multipliers(self, order: int) -> Array:
         """The multipliers up to an order."""
+        return np.pad(self._resolved[: order + 1], (0, max(0, order - self._bandwidth)))
+
+    @lazy
+    def _resolved(self) -> Array:
+        """A subclass's multipliers, as far as they are above round-off."""
+        for order in _TRIED_ORDERS:
+            found = self._from_public_methods(order)
+            last = int(np.flatnonzero(np.abs(found) > _NEGLIGIBLE).max(initial=0))
+            if (resolved := 2 * last <= order) and abs(found[0] - 1) < HALF_THE_DIGITS:
+                return np.append(1, found[1 : last + 1])
+        name = type(self).__name__
+        if resolved:
+            raise KoopalgValueError(f"{name} has the mass {found[0].real:.9g}, and must have 1.")
+        raise KoopalgValueError(
+            f"The multipliers of {name} have not fallen to round-off by the order {order // 2:,}. "
+            "It is too narrow, or has a jump or a corner. For a rough kernel, use a Filter."
+        )
+
+    def _from_public_methods(self, order: int) -> Array:
+        if type(self).multipliers is not SmoothingKernel.multipliers:
+            return as_vector(self.multipliers(order), order + 1, "multipliers", "order from 0")
+        if type(self).__call__ is SmoothingKernel.__call__:
+            raise KoopalgTypeError(f"{type(self).__name__} must define __call__ or multipliers.")
+        values = as_vector(self(TURN * np.fft.fftfreq(2 * order)), 2 * order, "values", "angle")
+        require_real(values, "A kernel's values")
+        return np.asarray(np.fft.rfft(values.real).conj() * math.pi / order)
 
 
 def as_kernel(kernel: object) -> SmoothingKernel:
     """The argument, if it is a smoothing kernel."""
     remedy = "Use RationalKernel(order, epsilon), or a filter's kernel(degree)."
-    return as_instance(kernel, SmoothingKernel, "kernel", remedy)  # type: ignore[type-abstract]
+    return as_instance(kernel, SmoothingKernel, "kernel", remedy)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)

@@ -17,7 +17,7 @@ from koopalg.algebra.space import geometry_of
 from koopalg.dictionaries import composites
 from koopalg.dictionaries.derivatives import require_coordinate
 from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, as_dictionary
-from koopalg.dictionaries.polynomials import _terms, _TotalDegree
+from koopalg.dictionaries.polynomials import _terms, _TotalDegree, degrees_of
 from koopalg.errors import KoopalgValueError
 from koopalg.symbolic.arguments import Expr, as_expressions, as_variables, require_no_parameters
 
@@ -195,6 +195,11 @@ def _expressions(d: Dictionary, x: Sequence[Expr], step: dict[Expr, Expr] | None
         case _TotalDegree():
             table = [_polynomial(d, j, v, n) for j, v in enumerate(x) for n in range(d.degree + 1)]
             return [math.prod(table[i] for i in term) for term in _terms(len(x), d.degree).T]
+        case built_in.HermiteFunctions():
+            return [
+                math.prod(_hermite_function(d, j, x[j], n) for j, n in enumerate(degrees))
+                for degrees in degrees_of(len(x), d.degree).T.tolist()
+            ]
         case built_in.Fourier():
             return _waves(d, x)
         case built_in.RadialBasis() if isinstance(d.profile, str) and d.centers.dtype.kind != "c":
@@ -233,6 +238,12 @@ def _polynomial(d: _TotalDegree, j: int, v: Expr, n: int) -> Expr:
         family = sympy.legendre if isinstance(d, built_in.Legendre) else sympy.chebyshevt
         return sympy.expand(family(n, (2 * v - low - high) / (high - low)))
     return v**n
+
+
+def _hermite_function(d: built_in.HermiteFunctions, j: int, v: Expr, n: int) -> Expr:
+    center, scale = (_exact(np.resize(p, j + 1)[j]) for p in (d.center, d.scale))
+    u, squared_norm = (v - center) / scale, 2**n * math.factorial(n) * sympy.sqrt(sympy.pi) * scale
+    return sympy.expand(sympy.hermite(n, u)) * sympy.exp(-(u**2) / 2) / sympy.sqrt(squared_norm)
 
 
 def _waves(d: built_in.Fourier, x: Sequence[Expr]) -> list[Expr]:

@@ -11,7 +11,14 @@ from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.dictionaries import ReproducingKernel
 from koopalg.dictionaries.reproducing_kernel import KernelFunction, scaled_to
-from koopalg.measures import AtomicMeasure, Filter, FilterKernel, RationalKernel, SpectralMeasure
+from koopalg.measures import (
+    AtomicMeasure,
+    Filter,
+    FilterKernel,
+    RationalKernel,
+    SmoothingKernel,
+    SpectralMeasure,
+)
 from koopalg.measures.angles import TURN
 from koopalg.measures.filters import as_filter
 from koopalg.testing import measure_strategies as strategies
@@ -90,13 +97,14 @@ def _filter_laws(nu: Filter) -> Iterator[Law]:
 
 
 def check_kernel(
-    k: RationalKernel | FilterKernel | ReproducingKernel | KernelFunction, dimension: int = 2
+    k: SmoothingKernel | ReproducingKernel | KernelFunction, dimension: int = 2
 ) -> None:
     """Assert the laws of a kernel.
 
     A `RationalKernel` must meet the Vandermonde conditions, have mass 1, equal its periodised sum
     and its resolvent formula, and converge weakly and pointwise at its order. A `FilterKernel` is
-    held to `check_filter`. A `ReproducingKernel`, or a function for one, must be Hermitian and
+    held to `check_filter`. Any other `SmoothingKernel` must have mass 1, and values that agree with
+    its multipliers. A `ReproducingKernel`, or a function for one, must be Hermitian and
     positive semidefinite on states of the given `dimension`.
 
     Raises
@@ -107,12 +115,24 @@ def check_kernel(
     __tracebackhide__ = True
     if isinstance(k, FilterKernel):
         verify(k, _filter_laws(k.filter))
+    elif isinstance(k, SmoothingKernel) and not isinstance(k, RationalKernel):
+        verify(k, _smoothing_laws(k))
     elif callable(k) and not isinstance(k, RationalKernel | Filter):
         k = k if isinstance(k, ReproducingKernel) else ReproducingKernel(k)
         verify(k, _reproducing_laws(k, as_count(dimension, "dimension")))
     else:
         remedy = "A FilterKernel or a ReproducingKernel will do too."
         verify(k, _rational_laws(as_instance(k, RationalKernel, "k", remedy)))
+
+
+def _smoothing_laws(kernel: SmoothingKernel) -> Iterator[Law]:
+    def agreement(count: int) -> float:
+        angles, smoothed = TURN * np.fft.fftfreq(count), AtomicMeasure([0], [1]).smooth(kernel)
+        return mismatch(kernel(angles), smoothed.density(angles))
+
+    yield Law("it has mass 1", lambda k: abs(kernel.multipliers(k)[0] - 1), [{"k": 0}])
+    statement = "its multipliers are the integrals of its values times exp(+ik theta)"
+    yield Law(statement, agreement, [{"count": 7}, {"count": 1001}])
 
 
 def _rational_laws(kernel: RationalKernel) -> Iterator[Law]:

@@ -31,6 +31,7 @@ from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.testing.chains import markov_chains, reversible_chains
 from koopalg.testing.finite import FiniteProblem, FiniteSystem, TableDictionary
+from koopalg.testing.function_strategies import function_operators, smooth_functions
 from koopalg.testing.measure_strategies import (
     GENERATORS,
     angles,
@@ -51,6 +52,7 @@ __all__ = [
     "filters",
     "finite_problems",
     "finite_systems",
+    "function_operators",
     "markov_chains",
     "matrices",
     "measure_preserving_systems",
@@ -61,6 +63,7 @@ __all__ = [
     "quadratures",
     "rational_kernels",
     "reversible_chains",
+    "smooth_functions",
     "spectral_measures",
     "table_dictionaries",
 ]
