@@ -1,5 +1,6 @@
 """Dictionaries from SymPy expressions, and the expressions of the built-in dictionaries."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -20,6 +21,9 @@ from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, as_dic
 from koopalg.dictionaries.polynomials import _terms, _TotalDegree, degrees_of
 from koopalg.errors import KoopalgValueError
 from koopalg.symbolic.arguments import Expr, as_expressions, as_variables, require_no_parameters
+
+# The product rule asks for the same derivative many times, and each takes SymPy milliseconds.
+_KEPT_DERIVATIVES = 256
 
 
 @attrs.frozen(slots=False, repr=False, init=False)
@@ -84,18 +88,30 @@ class SymbolicDictionary(Pointwise):
 
     def _derivative(self, coordinate: int) -> Dictionary:
         require_coordinate(self, coordinate, np.empty((0, len(self.variables))))
-        # Real stand-ins keep Abs and the like differentiable, and floor and Mod have slope 0 or 1.
-        real = {x: sympy.Dummy(real=True) for x in self.variables}
-        slopes = [
-            _piecewise_smooth(e.xreplace(real)).diff(real[self.variables[coordinate]])
-            for e in self.expressions
-        ]
-        slopes = [_without_steps(e).xreplace({v: x for x, v in real.items()}) for e in slopes]
-        if any(e.has(sympy.DiracDelta) for e in slopes):
-            raise KoopalgValueError(f"{self!r} has no derivative: one of its functions has a jump.")
-        if any(e.has(sympy.Derivative) for e in slopes):
-            return super()._derivative(coordinate)
-        return SymbolicDictionary(slopes, self.variables)
+        slopes = _slopes(self, coordinate)
+        return super()._derivative(coordinate) if slopes is None else slopes
+
+
+@functools.lru_cache(maxsize=_KEPT_DERIVATIVES)
+def _slopes(d: SymbolicDictionary, coordinate: int) -> SymbolicDictionary | None:
+    """The derivative, or None if SymPy does not know it."""
+    # Real stand-ins keep Abs and the like differentiable, and floor and Mod have slope 0 or 1.
+    real = {x: _real_stand_in(i) for i, x in enumerate(d.variables)}
+    slopes = [
+        _piecewise_smooth(e.xreplace(real)).diff(_real_stand_in(coordinate)) for e in d.expressions
+    ]
+    slopes = [_without_steps(e).xreplace({v: x for x, v in real.items()}) for e in slopes]
+    if any(e.has(sympy.DiracDelta) for e in slopes):
+        raise KoopalgValueError(f"{d!r} has no derivative: one of its functions has a jump.")
+    if any(e.has(sympy.Derivative) for e in slopes):
+        return None
+    return SymbolicDictionary(slopes, d.variables)
+
+
+@functools.cache
+def _real_stand_in(coordinate: int) -> Expr:
+    """The same symbol every time, so that SymPy's own cache serves."""
+    return sympy.Dummy(real=True)
 
 
 class _Steps(sympy.Function):  # type: ignore[misc]

@@ -67,6 +67,8 @@ def check_quadrature(
     centre = unit.integrate(rule.nodes)
     spread = np.sqrt(unit.integrate((rule.nodes - centre) ** 2))
     spread = np.where(spread > 0, spread, 1.0)
+    # SciPy mistakes a half-line that ends above, so such a coordinate is reflected.
+    axes = np.where(np.isinf(low), -spread, spread)
 
     def outside(coordinate: int) -> float:
         beyond = np.maximum(low - rule.nodes, rule.nodes - high) / spread
@@ -76,16 +78,14 @@ def check_quadrature(
         from scipy.integrate import cubature
 
         powers = Monomials(degree)
-        values = powers((rule.nodes - centre) / spread)
+        values = powers((rule.nodes - centre) / axes)
         sizes = np.maximum(rule.integrate(np.abs(values)), rule.weights.sum())
 
         def integrand(u: Array) -> Array:
-            rho = (
-                1.0 if density is None else call_on_states(density, centre + spread * u, "density")
-            )
+            rho = 1.0 if density is None else call_on_states(density, centre + axes * u, "density")
             return np.asarray(powers(u) * np.reshape(rho, (-1, 1)) * spread.prod() / sizes)
 
-        limits = (low - centre) / spread, (high - centre) / spread
+        limits = np.sort([(low - centre) / axes, (high - centre) / axes], axis=0)
         true = cubature(integrand, *limits, rtol=0, atol=_MARGIN * slack)
         return mismatch(rule.integrate(values) / sizes, true.estimate, 1)
 
