@@ -35,6 +35,7 @@ class Kind(NamedTuple):
     mass: float = 1.0  # The sum of the weights.
     own: Mapping = MappingProxyType({})  # What `load` must be given.
     digits: float = 1e-9
+    is_rule: bool = False  # Whether the nodes were placed, and so have no sampling error.
 
 
 def _roots(weights):
@@ -97,6 +98,55 @@ def generator():
     rates = 40 * (Y - 0.9 * X)
     K = ka.GalerkinOperator.from_matrices(*_gram_matrices(X, rates), dt=None)
     return Kind(K, X, rates, lacks=(STEP, SAMPLE, PATHS, STATES), digits=1e-6)
+
+
+def _cubics(x):
+    return x[:, None] ** np.arange(4)
+
+
+def _cubic_slopes(x):
+    return np.column_stack([0 * x, _cubics(x)[:, :3] * [1, 2, 3]])
+
+
+def _on_nodes(K, x, weights, images, lacks):
+    X, start = _roots(weights) * _cubics(x), np.array([0.4])
+    known = X, _roots(weights) * images, start, _cubics(start), X[:, 1:2]
+    return Kind(K, *known, lacks=lacks, mass=weights.sum())
+
+
+def formula_on_a_rule():
+    T = ka.Multiplication(np.exp) @ ka.Koopman(np.sin) / 2 - 0.3 * ka.Koopman(np.cos)
+    x, weights = np.polynomial.legendre.leggauss(12)
+    images = np.exp(x)[:, None] * _cubics(np.sin(x)) / 2 - 0.3 * _cubics(np.cos(x))
+    K = T.galerkin(ka.Monomials(3), ka.Quadrature.gauss_legendre(12), dt=0.5)
+    return _on_nodes(K, x, weights, images, (PATHS,))._replace(is_rule=True)
+
+
+def formula_on_a_sample():
+    x = np.random.default_rng(0).uniform(-1, 2, 600)
+    K = (ka.Generator(np.cos) + 1j * ka.Multiplication(np.sin)).galerkin(ka.Monomials(3), x)
+    images = np.cos(x)[:, None] * _cubic_slopes(x) + 1j * np.sin(x)[:, None] * _cubics(x)
+    return _on_nodes(K, x, np.full(600, 1 / 600), images, (STEP, PATHS))
+
+
+def velocities():
+    rng = np.random.default_rng(0)
+    x, weights = rng.uniform(-1, 2, 600), rng.uniform(0.2, 3, 600)
+    K = ka.GalerkinOperator.from_velocities(ka.Monomials(3), x, -np.sin(x), weights)
+    return _on_nodes(K, x, weights, -np.sin(x)[:, None] * _cubic_slopes(x), (STEP, PATHS))
+
+
+def transfer():
+    rng = np.random.default_rng(0)
+    x, weights = rng.uniform(-1, 1, 2000), rng.uniform(0.2, 3, 2000)
+    y = 0.9 * np.sin(2 * x + 0.3)
+    P = ka.GalerkinOperator(ka.Monomials(3), ka.SnapshotData(x, y, weights)).transfer(
+        ka.Legendre(5)
+    )
+    # ⟨𝒦*ψ, φ⟩ = ⟨ψ, 𝒦φ⟩ for each φ of the larger dictionary.
+    before, after = (s[:, None] ** np.arange(6) for s in (x, y))
+    G, B = before.T * weights @ before, after.T * weights @ _cubics(x)
+    return _on_nodes(P, x, weights, before @ np.linalg.solve(G, B), (PATHS,))
 
 
 def _on_delays(K, series, **options):
@@ -226,6 +276,10 @@ KINDS = {
     "loaded": loaded,
     "matrices": matrices,
     "generator": generator,
+    "formula on a rule": formula_on_a_rule,
+    "formula on a sample": formula_on_a_sample,
+    "velocities": velocities,
+    "transfer": transfer,
     "unitary": unitary,
     "successors": successors,
     "reversible": reversible,
@@ -237,6 +291,7 @@ KINDS = {
     "approximate galerkin": lambda: approximation_of(galerkin),
     "approximate stream": lambda: approximation_of(streamed),
     "approximate stochastic": lambda: approximation_of(successors),
+    "approximate formula": lambda: approximation_of(formula_on_a_sample),
     "approximate generator": lambda: approximation_of(generator),
 }
 

@@ -16,10 +16,13 @@ from tests.fitted import reloaded
 from tests.koopman.kinds import KINDS, PATHS, SAMPLE, STATES, STEP, controlled, kind_named
 from tests.oracles import allocates_less_than, assert_close, assert_same_points, complex_normal
 
+RATES = "rates"
 # Each refusal's words, with its reason in the mathematics.
 REFUSALS = {
     # A generator's eigenvalues are rates: it has no unit circle, and no next step.
     STEP: "is a generator",
+    # The operator of a step does not determine what happens between steps.
+    RATES: "needs a generator",
     # Sums over all the data cannot be taken apart into replicates.
     SAMPLE: "standard error",
     # Errors several steps ahead are no function of the moments of one step.
@@ -265,6 +268,18 @@ def forecast(K, o):
         bound, w = 20 * bound + np.linalg.norm(np.vstack([o.C - o.A, o.E]) @ w), o.A @ w
 
 
+@needs(RATES)
+def evolve(K, o):
+    times = np.array([0, 0.01, 0.05])
+    found, error = K.evolve(o.g, times), np.vstack([o.C - o.A, o.E])
+    for t, g, bound in zip(times, found.observables, found.bounds, strict=True):
+        o.close(g.coordinates, expm(t * o.A) @ o.g.coordinates)
+        s = t * (np.arange(20) + 0.5) / 20
+        leaks = np.linalg.norm(expm(s[:, None, None] * o.A) @ o.g.coordinates @ error.T, axis=1)
+        integral = t * np.mean(np.exp(found.growth_bound * (t - s)) * leaks)
+        assert 0.99 * integral <= bound <= 1.1 * integral
+
+
 @needs(STEP, STATES)
 def predict(K, o):
     found = K.predict([0.0] if o.kind.start is None else o.kind.start, 3)
@@ -289,8 +304,8 @@ def jackknife(K, o):
     o.close(found.value, np.trace(o.A))
     deviations = found.replicates - found.replicates.mean()
     o.close(found.error, np.sqrt(7 / 8) * np.linalg.norm(deviations))
-    assert 1e-6 < found.error < 0.2
-    assert abs(found.replicates.mean() - found.value) < found.error
+    assert found.error == 0 if o.kind.is_rule else 1e-6 < found.error < 0.2
+    assert abs(found.replicates.mean() - found.value) <= found.error
 
 
 def _same_spectrum(copy, found, o):
@@ -343,7 +358,8 @@ def plot(K, o):
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_works_or_is_refused_for_a_reason(kind, operation):
     oracle, (run, wants) = oracle_of(kind), OPERATIONS[operation]
-    if lacking := [want for want in wants if want in oracle.kind.lacks]:
+    lacks = oracle.kind.lacks if STEP in oracle.kind.lacks else (*oracle.kind.lacks, RATES)
+    if lacking := [want for want in wants if want in lacks]:
         with pytest.raises(ka.KoopalgError, match=REFUSALS[lacking[0]]):
             run(oracle.K, oracle)
     else:
