@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from koopalg._support.values import Array
+from koopalg.dictionaries.derivatives import RealDerivative
 from koopalg.dictionaries.dictionary import Bound, BuiltIn, Dictionary, derivative_of, evaluate
 
 
@@ -32,4 +33,4 @@ class Conjugate(BuiltIn):
         return evaluate(self.inner, paths).conj()
 
     def _derivative(self, coordinate: int) -> Dictionary:
-        return Conjugate(derivative_of(self.inner, coordinate))
+        return RealDerivative(self, Conjugate(derivative_of(self.inner, coordinate)))

@@ -92,6 +92,39 @@ class WeightedSum(Pointwise):
         return self.of(self.like, ((c, derivative_of(d, coordinate)) for c, d in self.terms))
 
 
+@attrs.frozen(slots=False, repr=False)
+class RealDerivative(Pointwise):
+    """The derivative of functions that are not analytic, which holds only at real states."""
+
+    of: Dictionary
+    slopes: Dictionary
+
+    def __repr__(self) -> str:
+        return repr(self.slopes)
+
+    def _size(self, sample: Array) -> int:
+        return Bound(self.slopes, sample).size
+
+    def _labels(self, sample: Array, names: Sequence[str]) -> list[str]:
+        return Bound(self.slopes, sample).labels(names)
+
+    def _values(self, states: Array) -> Array:
+        if np.iscomplexobj(states):
+            raise not_analytic(self.of)
+        return values_at(self.slopes, states)
+
+    def _derivative(self, coordinate: int) -> Dictionary:
+        return RealDerivative(self.of, derivative_of(self.slopes, coordinate))
+
+
+def not_analytic(dictionary: Dictionary) -> KoopalgValueError:
+    """The refusal of a derivative that would depend on its direction in the complex plane."""
+    return KoopalgValueError(
+        f"{dictionary!r} is not analytic, so it has no derivative at complex states. Give the real "
+        "and imaginary parts of the states as separate coordinates."
+    )
+
+
 def derivative_sum(
     dictionary: Dictionary, coordinate: int, terms: Iterable[Dictionary]
 ) -> Dictionary:

@@ -8,6 +8,7 @@ import numpy as np
 
 from koopalg._support.arrays import as_double, roundoff
 from koopalg._support.values import Array
+from koopalg.dictionaries.derivatives import not_analytic
 from koopalg.dictionaries.dictionary import Dictionary, evaluate, values_at
 from koopalg.linalg.differences import partial_derivative
 
@@ -18,6 +19,8 @@ _Found: TypeAlias = dict[tuple[int, tuple[int, ...], bytes], tuple[Dictionary, A
 _TRIED = 8
 # This moves a state by less than single precision holds, and by far more than double does.
 _NUDGE = 1e-9
+# Slopes along the two axes of the complex plane may differ by this many times their errors.
+_CAUCHY_RIEMANN = 1e4
 
 _SPOILED: ContextVar[_Found | None] = ContextVar("spoiled", default=None)
 _REPLAYING = ContextVar("replaying", default=False)
@@ -31,12 +34,20 @@ def numerical_partial(dictionary: Dictionary, states: Array, coordinates: tuple[
     token = _SPOILED.set(None)
     try:
         centre = evaluate(dictionary, states[:, None])[:, 0]
-        values, errors = partial_derivative(
-            lambda moved: _where_defined(dictionary, moved, states, centre),
-            as_double(states),
-            coordinates,
-            _precision(dictionary, states, centre),
-        )
+        precision = _precision(dictionary, states, centre)
+
+        def along(direction: complex, points: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
+            def f(moved: Array) -> Array:
+                return _where_defined(dictionary, direction * moved, states, centre)
+
+            return partial_derivative(f, as_double(points) / direction, axes, precision)
+
+        values, errors = along(1, states, coordinates)
+        for i in set(coordinates) if np.iscomplexobj(states) else ():
+            (real, a), (imaginary, b) = (along(way, states[:_TRIED], (i,)) for way in (1, 1j))
+            allowed = _CAUCHY_RIEMANN * (a + b + precision * np.abs(real))
+            if np.any(np.abs(imaginary - 1j * real) > allowed):
+                raise not_analytic(dictionary)
     finally:
         _SPOILED.reset(token)
     if spoiled is not None:

@@ -6,7 +6,6 @@ import numbers
 import numpy as np
 
 import koopalg as ka
-from koopalg.methods.steps import require_step
 
 
 def ridge(K: ka.GalerkinOperator, penalty: float) -> ka.Approximation:
@@ -48,16 +47,16 @@ def forward_backward(K: ka.GalerkinOperator) -> ka.Approximation:
     >>> np.angle(forward_backward(K).spectrum().eigenvalues).round(9)
     array([ 2., -2.])
     """
-    require_step(K, "forward_backward", "its inverse is no fit backward in time")
+    if K.dt is None:
+        raise ka.KoopalgValueError(f"{K} is a generator: its inverse is no fit backward in time.")
     # This is B⁻¹, written without 𝒦*𝒦, which would square the condition number.
     undamped = K + K.H.inverse() @ K.error.H @ K.error
     principal, mean = (K @ undamped) ** 0.5, K @ (K.inverse() @ undamped) ** 0.5
     V = np.column_stack([g.coordinates for g in principal.eig().eigenfunctions])
-    C, root, W = K.to_dense(), principal.to_dense(), np.linalg.pinv(V)
+    C, root, W, z = K.to_dense(), principal.to_dense(), np.linalg.pinv(V), K.eig().eigenvalues
     # An eigenvalue of the principal root changes sign if it points away from K's.
     flipped = (np.diag(W @ root @ V) * np.diag(W @ C @ V).conj()).real < 0
     root = np.real_if_close(root - 2 * V[:, flipped] @ W[flipped] @ root, tol=1e6)
-    z = K.eig().eigenvalues
     has_opposites = (abs(z[:, None] + z) < 0.1 * abs(z)).any()
     if has_opposites and np.linalg.norm(root - (M := mean.to_dense())) >= np.linalg.norm(M - C):
         root = M
@@ -78,7 +77,8 @@ def total_least_squares(K: ka.GalerkinOperator) -> ka.Approximation:
     >>> K.matrix.round(12), total_least_squares(K).matrix.round(12)
     (array([[0.8]]), array([[1.]]))
     """
-    require_step(K, "total_least_squares", "the fit would depend on the unit of time")
+    if K.dt is None:
+        raise ka.KoopalgValueError(f"{K} is a generator: the fit would depend on the unit of time.")
     joint = np.hstack([K.embedding.to_dense(), K.exact.to_dense()])
     leading = np.linalg.svd(joint, full_matrices=False)[2][: K.space.dimension]
     X = ka.Operator(K.space, K.space, leading[:, : K.space.dimension], name="X")
@@ -104,7 +104,8 @@ def reduced_rank(K: ka.GalerkinOperator, rank: int) -> ka.Approximation:
     """
     if not (isinstance(rank, numbers.Integral) and rank >= 1):
         raise ka.KoopalgValueError(f"rank must be a whole number from 1 up, not {rank!r}.")
-    require_step(K, "reduced_rank", "the functions left out would get the rate 0, and never decay")
+    if K.dt is None:
+        raise ka.KoopalgValueError(f"{K} is a generator: the functions left out would never decay.")
     best = [g.coordinates for g in K.principal_angles().observables[:rank]]
     Q = np.reshape(best, (-1, K.space.dimension)).T
     P = ka.Operator(K.space, K.space, Q @ Q.conj().T)

@@ -5,7 +5,6 @@ import numbers
 import numpy as np
 
 import koopalg as ka
-from koopalg.methods.steps import require_step
 
 
 def hermitian(K: ka.GalerkinOperator) -> ka.Approximation:
@@ -36,7 +35,10 @@ def multiplicative(K: ka.GalerkinOperator) -> ka.Approximation:
     array([[0., 1.],
            [1., 0.]])
     """
-    require_step(K, "multiplicative", "it differentiates products, and does not keep them")
+    if K.dt is None:
+        raise ka.KoopalgValueError(
+            f"{K} is a generator: it differentiates products, and keeps none."
+        )
     if not isinstance(K.space.dictionary, ka.Indicators):
         raise ka.KoopalgValueError(f"multiplicative needs Indicators, not {K.space.dictionary!r}.")
     # The factor leaves round-off where no weight goes.
@@ -69,8 +71,7 @@ def pruned(K: ka.GalerkinOperator, angle: float) -> ka.GalerkinOperator:
     if not (isinstance(angle, numbers.Real) and 0 <= angle <= np.pi / 2):
         raise ka.KoopalgValueError(f"angle must be in radians, from 0 to pi/2, not {angle!r}.")
     while ((found := K.principal_angles()).angles > angle).any():
-        count = np.count_nonzero(found.angles <= angle)
-        kept = [*found.observables[:count]]
+        kept = [*found.observables[: (count := np.count_nonzero(found.angles <= angle))]]
         if K.dt is None:
             right = np.linalg.svd(K.exact.to_dense())[2][len(found.angles) :]
             kept = [*found.preimages[:count], *(ka.Observable(K.space, v) for v in right.conj())]

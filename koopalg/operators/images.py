@@ -37,7 +37,12 @@ class Composed(Derived):
     map: Dictionary
 
     def _values(self, states: Array) -> Array:
-        return values_at(self.inner, np.ascontiguousarray(values_at(self.map, states)))
+        # A loop, since a high power of a Koopman operator nests too deeply for recursion.
+        functions: Dictionary = self
+        while isinstance(functions, Composed):
+            states = np.ascontiguousarray(values_at(functions.map, states))
+            functions = functions.inner
+        return values_at(functions, states)
 
     def _derivative(self, coordinate: int) -> Dictionary:
         slopes = derivative_of(self.map, coordinate)

@@ -16,7 +16,7 @@ from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable
 from koopalg.algebra.space import geometry_of
 from koopalg.dictionaries import composites
-from koopalg.dictionaries.derivatives import require_coordinate
+from koopalg.dictionaries.derivatives import RealDerivative, require_coordinate
 from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, as_dictionary
 from koopalg.dictionaries.polynomials import _terms, _TotalDegree, degrees_of
 from koopalg.errors import KoopalgValueError
@@ -24,6 +24,7 @@ from koopalg.symbolic.arguments import Expr, as_expressions, as_variables, requi
 
 # The product rule asks for the same derivative many times, and each takes SymPy milliseconds.
 _KEPT_DERIVATIVES = 256
+_NOT_ANALYTIC = (sympy.conjugate, sympy.Abs, sympy.re, sympy.im, sympy.arg, sympy.sign)
 
 
 @attrs.frozen(slots=False, repr=False, init=False)
@@ -64,7 +65,7 @@ class SymbolicDictionary(Pointwise):
     def _compiled(self) -> Callable[..., list[Any]]:
         functions = [e.replace(sympy.frac, lambda a: sympy.Mod(a, 1)) for e in self.expressions]
         compiled: Callable[..., list[Any]] = sympy.lambdify(
-            self.variables, functions, ["scipy", "numpy"], dummify=True
+            self.variables, functions, ["scipy", "numpy"], dummify=True, docstring_limit=0
         )
         return compiled
 
@@ -89,7 +90,10 @@ class SymbolicDictionary(Pointwise):
     def _derivative(self, coordinate: int) -> Dictionary:
         require_coordinate(self, coordinate, np.empty((0, len(self.variables))))
         slopes = _slopes(self, coordinate)
-        return super()._derivative(coordinate) if slopes is None else slopes
+        if slopes is None:
+            return super()._derivative(coordinate)
+        is_analytic = not any(e.has(*_NOT_ANALYTIC) for e in self.expressions)
+        return slopes if is_analytic else RealDerivative(self, slopes)
 
 
 @functools.lru_cache(maxsize=_KEPT_DERIVATIVES)

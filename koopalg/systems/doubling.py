@@ -40,7 +40,7 @@ class DoublingMap(Value):
 
     def step(self, states: ArrayLike) -> Array:
         """The image of each state. In floating point, a long orbit loses a bit at every step."""
-        return 2 * real_copy(states, "states") % self.period
+        return np.asarray(2 * real_copy(states, "states") % self.period)
 
     def koopman_operator(self) -> FunctionOperator:
         """The operator g ↦ g∘F, whose adjoint `H` is the transfer operator."""

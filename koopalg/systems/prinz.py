@@ -35,7 +35,7 @@ class PrinzPotential(GradientDiffusion):
     its states are drawn from its equilibrium. The three barriers give three slow eigenvalues.
 
     A step is drawn from the exact transition probabilities of jumps between 801 cells, and placed
-    at random in its cell. So its cost does not depend on `dt`, and the slow rates are within 0.1%
+    at random in its cell. So its cost does not depend on `dt`, and the slow rates are within 0.01%
     of the diffusion's own.
 
     Examples

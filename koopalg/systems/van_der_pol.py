@@ -85,7 +85,7 @@ class VanDerPol(Flow):
             return float(s[1])
 
         vars(at_rest).update(terminal=True, direction=1)
-        options = {"events": at_rest, "rtol": TOLERANCE, "atol": TOLERANCE}
+        options: dict[str, Any] = {"events": at_rest, "rtol": TOLERANCE, "atol": TOLERANCE}
         orbit = solve_ivp(rates, (0, np.inf), [amplitude, 0, 0], "LSODA", **options)
         return float(orbit.t[-1]), float(orbit.y[0, -1]), float(orbit.y[2, -1])
 

@@ -169,11 +169,11 @@ def _vanishing_at_the_boundary(rule: Quadrature) -> Dictionary:
         WeightedSum.of(column(q, 0), [(1.0, column(q, 0)), (-1.0, column(q, 2))])
         for q in quadratics
     ]
-    return math.prod(2 * arches, start=Legendre(1, box))  # type: ignore[no-any-return,call-overload]
+    return math.prod(2 * arches, start=Legendre(1, box))
 
 
 def _typical_states(rule: Quadrature) -> Array:
-    shares, count = rule.weights / rule.weights.sum(), np.count_nonzero(rule.weights)
+    shares, count = rule.weights / rule.weights.sum(), int(np.count_nonzero(rule.weights))
     rows = np.random.default_rng(0).choice(len(rule), min(_TRIED_STATES, count), False, shares)
     return np.asarray(rule.nodes[rows])
 

@@ -97,6 +97,7 @@ def _leaf(draw: st.DrawFn, x: list[Any]) -> _Drawn:
     if kind is Transfer:
         (w,), weight = functions(1, real=False)
         return Transfer([field], [weight]), lambda g: w * composed(g, F)
+    # σ is one column, so σσᵀ holds the products of its entries.
     entries, diffusion = functions(d)
     pairs = list(itertools.product(zip(entries, x, strict=True), repeat=2))
     return (

@@ -107,3 +107,14 @@ def test_a_subclass_may_give_its_own_derivative():
 
     assert np.array_equal((ka.Derivative() @ Exponential())(UNIT), 2 * Exponential()(UNIT))
     assert_close((ka.Derivative() ** 2 @ Exponential())(UNIT), 4 * Exponential()(UNIT))
+
+
+def test_at_complex_states_only_analytic_functions_have_derivatives():
+    z = STATES @ [1, 1j]
+    analytic = ka.Dictionary.from_function(lambda z: np.hstack([z**0, np.exp(z)]))
+    assert_close(derivative(analytic, 0, 0)(z), np.column_stack([0 * z, np.exp(z)]), 1e-10)
+    space = ka.ObservableSpace(ka.Monomials(1), ka.Quadrature(z))
+    conjugates = SymbolicDictionary([X[0].conjugate()], X[:1]), space.project(np.positive).conj()
+    for g in (np.abs, np.conj, *conjugates):
+        with pytest.raises(ka.KoopalgError, match="not analytic"):
+            (ka.Derivative() @ g)(z)

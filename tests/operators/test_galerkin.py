@@ -152,3 +152,8 @@ def test_pictures_show_no_circle_for_a_generator_and_name_the_sides():
             "from the operator",
             "from its adjoint (estimated)",
         ]
+
+
+def test_a_high_power_of_a_koopman_operator_is_that_of_the_iterated_map():
+    K = (ka.Koopman(lambda x: x + 0.001) ** 1000).galerkin(ka.Fourier(1), Q.periodic(8))
+    assert_same_points(K.spectrum().eigenvalues, np.exp([-1j, 0, 1j]))

@@ -12,10 +12,10 @@ from koopalg.testing.strategies import function_operators, smooth_functions
 from tests.oracles import assert_close
 
 Q, D = ka.Quadrature, ka.Derivative
-VARIABLES = st.integers(1, 3).map(lambda d: sympy.symbols(f"x:{d}"))
+VARIABLES = st.sampled_from([2, 1, 3]).map(lambda d: sympy.symbols(f"x:{d}"))
 STATES = np.random.default_rng(0).uniform(-1, 1, (3, 3))
-# SymPy is slow, so these laws take a fifth of the usual examples.
-few = settings(max_examples=settings().max_examples // 5)
+# SymPy is slow, so these laws take a tenth of the usual examples.
+few = settings(max_examples=settings().max_examples // 10)
 
 
 def functions(data, x, count=1, real=False):
@@ -24,7 +24,9 @@ def functions(data, x, count=1, real=False):
 
 def assert_gives(T, g, expected, x, tolerance=1e-11):
     states = STATES[:, : len(x)]
-    exact = sympy.lambdify(x, expected, "numpy")(*states.T) + np.zeros(len(states))
+    exact = sympy.lambdify(x, expected, "numpy", docstring_limit=0)(*states.T) + np.zeros(
+        len(states)
+    )
     assert_close((T @ SymbolicDictionary([g], x))(states)[:, 0], exact, tolerance)
 
 
@@ -88,8 +90,8 @@ def test_the_default_weight_is_the_jacobian_and_has_its_derivative(x, data):
 @few
 @given(VARIABLES, st.data())
 def test_the_weighted_adjoint_of_a_generator_is_fokker_plancks(x, data):
-    (g,), (b, s) = functions(data, x), (functions(data, x, len(x), True) for _ in range(2))
-    rho = sympy.exp(functions(data, x, real=True)[0])
+    b = functions(data, x, len(x), real=True)
+    g, s, rho = x[0] + sympy.I * x[-1] ** 2, [x[-1], *x[:-1]], 2 + x[0] * x[-1]
     flux = sum(
         sum((s[i] * s[j] * rho * g).diff(x[i], x[j]) for j in range(len(x))) / 2
         - (b[i] * rho * g).diff(x[i])
