@@ -23,6 +23,7 @@ NOT_MADE_DIRECTLY = (
     ka.PrincipalAngles,
     ka.SchurForm,
     ka.SingularValueDecomposition,
+    ka.SmoothingKernel,
     ka.SpectralMeasure,
     ka.Spectrum,
     ka.StochasticOperator,

@@ -5,6 +5,7 @@ import sys
 
 from tests.benchmarks import (
     delays,
+    generators,
     lorenz,
     measures,
     modes,
@@ -16,7 +17,7 @@ from tests.benchmarks import (
 from tests.benchmarks.harness import measure, multiply_rate
 
 JOBS = lorenz.JOBS | delays.JOBS | modes.JOBS | pseudospectra.JOBS | measures.JOBS | scale.JOBS
-JOBS |= oscillations.JOBS | reading.JOBS
+JOBS |= oscillations.JOBS | reading.JOBS | generators.JOBS
 MAIN = ("lorenz", "tone", "tone-long", "dmd", "edmd-cdist", "pseudospectrum-radial", "field")
 
 
