@@ -86,8 +86,9 @@ class Draws(Value):
         triples = attrs.evolve(pairs, ensembles=ensembles, length=3)
         if not triples.count:
             raise KoopalgValueError(
-                f"A reversible operator {triples.shortfall()}. For loose pairs, draw a second "
-                "successor of each state, and use StochasticOperator.from_successors."
+                f"A reversible operator {triples.shortfall()}. For a lag of k samples, make data "
+                "from the whole trajectory, and pass data.lagged(k). For loose pairs, draw a "
+                "second successor of each state, and use StochasticOperator.from_successors."
             )
         triples.require_some("A reversible operator")
         steps = _Steps(*attrs.astuple(triples, recurse=False))

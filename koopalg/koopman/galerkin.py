@@ -22,6 +22,7 @@ from koopalg.evidence.adjoint import adjoint_evidence
 from koopalg.evidence.dense import restricted
 from koopalg.evidence.derived import within
 from koopalg.evidence.doubts import VOIDING, Cause, warn_of
+from koopalg.evidence.evidence import Evidence
 from koopalg.evidence.geometry import Geometry, Rank, as_rank
 from koopalg.evidence.matrix_free import evidence_of
 from koopalg.evidence.policy import BLOCKS, Growing, kept_blocks_of
@@ -321,6 +322,9 @@ class GalerkinOperator(Fit):  # type: ignore[override]
         return PrincipalAngles(
             angles, observables(self.space, vectors), observables(self.space, preimages)
         )
+
+    def _of_dynamics(self, purpose: str) -> Evidence:
+        return self._evidence
 
     @property
     def _factor(self) -> PairFactor:

@@ -27,6 +27,7 @@ from koopalg.evidence.predictions import prediction_errors
 from koopalg.koopman.compressed import Embedding, Exact, dictionary_matrix
 from koopalg.koopman.forecasting import evolve, forecast
 from koopalg.koopman.prediction import linear_predictor, predict
+from koopalg.koopman.sets.partitions import invariant_density, partition
 from koopalg.linalg.krylov import largest_eigenpairs, worth_iterating
 from koopalg.linalg.least_residual.circle_minima import circle_minima
 from koopalg.linalg.least_residual.smallest_singular import least_residuals
@@ -38,6 +39,7 @@ from koopalg.measures import AtomicMeasure
 from koopalg.measures.angles import angles_of
 from koopalg.results import Forecast, Pseudospectrum, Spectrum
 from koopalg.results.eigenbasis import Eigenbasis
+from koopalg.results.partition import Partition
 from koopalg.results.pseudospectrum import two_sided
 from koopalg.results.schur import SchurForm, Selection, selected
 from koopalg.results.spectrum import leading, origin_of
@@ -280,6 +282,65 @@ class Model(Operator):  # type: ignore[override]
             for part in self._replicates(FOLDS)
         )
         return prediction_errors(windows, count, fits, windows.points, count * windows.state_size)
+
+    def invariant_density(self) -> Observable:
+        """The density that the dynamics keeps, relative to the quadrature's measure, of integral 1.
+
+        It is the stationary function of whichever of this operator and its adjoint does not keep
+        the constant, and an operator of which neither does is refused. If it is not unique, a
+        `KoopalgWarning` says so, and it is the long-run average from the quadrature's measure. It
+        takes O(N³), or with `Indicators` a sparse solve.
+
+        Examples
+        --------
+        >>> from koopalg import GalerkinOperator, Indicators, SnapshotData
+        >>> data = SnapshotData([0, 0, 1, 1], [0, 1, 0, 0])
+        >>> K = GalerkinOperator(Indicators([-0.5, 0.5, 1.5]), data)
+        >>> K.invariant_density()([0, 1]).round(4)
+        array([1.3333, 0.6667])
+        """
+        return invariant_density(self.space, self._of_dynamics("An invariant density"), self.dt)
+
+    def metastable_sets(self, count: int) -> Partition:
+        """`count` sets that the dynamics seldom leaves, by PCCA+.
+
+        Their memberships combine the Schur vectors of the `count` eigenvalues nearest to 1, or for
+        a generator to 0, so reversibility is not needed. A count that splits a complex pair or a
+        repeated eigenvalue is refused, and one with no gap after it gives a `KoopalgWarning`. It
+        takes O(N³), or with `Indicators` one pass and a sparse eigenproblem. `Partition` has an
+        example.
+        """
+        return partition(self._of_dynamics("Finding metastable sets"), self.dt, count, False)
+
+    def coherent_sets(self, count: int) -> Partition:
+        """`count` sets that may move during a step, but hardly mix with each other.
+
+        They come from the leading singular functions of the operator, taken between the measure of
+        the states and that of their images. The result's `later` has the sets after the step. The
+        tests of the count and the cost are those of `metastable_sets`.
+
+        Examples
+        --------
+        >>> from koopalg import GalerkinOperator, Indicators, SnapshotData
+        >>> swap = SnapshotData([0, 1, 2, 3] * 2, [2, 3, 0, 1, 3, 2, 1, 0])
+        >>> sets = GalerkinOperator(Indicators(np.arange(5) - 0.5), swap).coherent_sets(2)
+        >>> sets([0, 1, 2, 3]), sets.later([0, 1, 2, 3])
+        (array([0, 0, 1, 1]), array([1, 1, 0, 0]))
+        """
+        if self.dt is None:
+            raise KoopalgValueError(
+                f"Coherent sets belong to one span of time, and {self} is a generator. Use "
+                "metastable_sets, or fit snapshots that are that span apart."
+            )
+        return partition(self._of_dynamics("Finding coherent sets"), self.dt, count, True)
+
+    def _of_dynamics(self, purpose: str) -> Evidence:
+        """The evidence, if this operator is the compression of one that moves probability."""
+        raise KoopalgValueError(
+            f"{purpose} needs an operator that moves probability as the data does, and this "
+            f"{type(self).__name__} need not. Use a GalerkinOperator or a StochasticOperator, of "
+            "data without inputs."
+        )
 
     @property
     @abc.abstractmethod

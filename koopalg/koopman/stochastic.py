@@ -21,6 +21,7 @@ from koopalg.dictionaries import Dictionary
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.evidence.doubts import VOIDING, Cause, warn_of
+from koopalg.evidence.evidence import Evidence
 from koopalg.evidence.geometry import Geometry, Rank, as_rank
 from koopalg.evidence.noisy import GivenNoise, NoisyEvidence, SampledNoise
 from koopalg.evidence.policy import BLOCKS
@@ -129,7 +130,7 @@ class StochasticOperator(Fit):  # type: ignore[override]
         dictionary
             A `Dictionary` without delays, or a function that maps (M, d) states to (M, N) values.
         data
-            Trajectories of three states or more.
+            Trajectories of three states or more. For steps of k samples, pass ``data.lagged(k)``.
         rank, tolerance, name
             As for `GalerkinOperator`.
         """
@@ -184,6 +185,9 @@ class StochasticOperator(Fit):  # type: ignore[override]
         warn_of(self._evidence.doubts, *VOIDING)
         values = least_residuals(self._evidence.sampled, grid.ravel(), slack)
         return Pseudospectrum(grid, values.reshape(grid.shape), dt=self.dt)
+
+    def _of_dynamics(self, purpose: str) -> Evidence:
+        return self._evidence
 
 
 def _sampled(

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from koopalg._support.extras import require
 from koopalg._support.values import Array
 from koopalg.errors import KoopalgValueError
 
@@ -28,12 +29,26 @@ def next_color(ax: Axes) -> str:
     return next((color for color in _COLORS if color not in used), "black")
 
 
+def distinct_colors(count: int) -> list[Any]:
+    """A colour for each of some sets or curves."""
+    if count <= len(_COLORS):
+        return list(_COLORS[:count])
+    return list(
+        require("matplotlib", "plot", "Plotting").colormaps["turbo"](np.linspace(0, 1, count))
+    )
+
+
+def as_text(label: object) -> str:
+    """A user's words, in which no dollar sign starts a formula."""
+    return str(label).replace("$", r"\$")
+
+
 def name_curve(ax: Axes, line: Any, label: str | None) -> None:
     """Put a curve in the legend, where its label is shown as plain text."""
     if label is None:
         return
-    # A dollar sign would start a formula, and a leading underscore would hide the entry.
-    text = str(label).replace("$", r"\$")
+    # A leading underscore would hide the entry.
+    text = as_text(label)
     line.set_label(f" {text}" if text.startswith("_") else text)
     ax.legend()
 

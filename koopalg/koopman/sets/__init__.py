@@ -1,0 +1,1 @@
+"""Invariant densities, metastable and coherent sets, and implied time scales."""

@@ -1,0 +1,92 @@
+"""The slowest time scales of a record, as fitted at several lags."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from koopalg._support.markup import html_table
+from koopalg._support.text import counted, table
+from koopalg._support.values import Array, Value, lazy
+from koopalg.results.table import frame_of
+
+# Estimates differ if they are this many errors apart. They share data, so errors do not add.
+_SEPARATION = 2
+# With much data any bias is significant, so a difference of this share is allowed on top.
+_CLOSE_ENOUGH = 0.05
+# A rise as slow as 1/lag cannot be seen over less than this ratio of lags.
+_LEAST_REACH = 2
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class ImpliedTimeScales(Value):
+    """The result of `implied_time_scales`.
+
+    Attributes
+    ----------
+    lags
+        In samples, in increasing order.
+    time_scales, errors
+        Of shape (lags, count), slowest first, in the data's unit of time. A time scale is infinite
+        if its eigenvalue does not decay. The errors are standard errors.
+    dt
+        The time between samples.
+    """
+
+    lags: Array
+    time_scales: Array
+    errors: Array
+    dt: float
+
+    @lazy
+    def lag(self) -> int | None:
+        """The least lag from which the time scales agree, or None if there is none.
+
+        Each must be within two standard errors plus 5% of its value at every longer lag, and one of
+        those must be at least twice as long. A time scale counts only at lags that are shorter than
+        itself, and the slowest must count at both.
+        """
+        scales, errors = self.time_scales, self.errors
+        resolved = (scales > self.dt * self.lags[:, None]) & (errors < scales)
+        for j, lag in enumerate(self.lags):
+            with np.errstate(invalid="ignore"):
+                slack = _SEPARATION * np.maximum(errors[j], errors[j:]) + _CLOSE_ENOUGH * scales[j:]
+                differ = resolved[j:] & ~(np.abs(scales[j:] - scales[j]) <= slack)
+            confirmed = resolved[j, 0] and resolved[self.lags >= _LEAST_REACH * lag, 0].any()
+            if confirmed and not differ.any():
+                return int(lag)
+        return None
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each lag and process. It needs the ``io`` extra."""
+        rows, processes = np.indices(self.time_scales.shape).reshape(2, -1)
+        places = {"lag": self.lags[rows], "lag_time": self.dt * self.lags[rows]}
+        values = {"time_scale": self.time_scales.ravel(), "error": self.errors.ravel()}
+        return frame_of(places | {"process": processes} | values)
+
+    def __repr__(self) -> str:
+        title, header, rows, notes = self._display()
+        return "\n".join([title, table(header, rows), *notes])
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._display())
+
+    def _display(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+        rows = [
+            [str(lag), *(f"{t:.4g} ± {e:.2g}" for t, e in zip(*row, strict=True))]
+            for lag, *row in zip(self.lags, self.time_scales, self.errors, strict=True)
+        ]
+        header = ["lag", *(f"time scale {j}" for j in range(self.time_scales.shape[1]))]
+        title = f"ImpliedTimeScales: {counted(len(self.lags), 'lag')}, dt={self.dt:g}"
+        return title, header, rows, [verdict_of(self)]
+
+
+def verdict_of(scales: ImpliedTimeScales) -> str:
+    """A sentence that names the least lag from which the time scales agree, or the remedies."""
+    if scales.lag is not None:
+        return f"The time scales agree from a lag of {scales.lag:,} on."
+    return (
+        "The time scales agree from none of these lags. That takes two lags, one at least twice the "
+        "other, below a slowest time scale that the data resolves. If it still rises with the lag, "
+        "the dictionary misses something slow: refine it, or try longer lags."
+    )
