@@ -3,13 +3,14 @@
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 import scipy.sparse
 
 from koopalg._support.values import Array, Value, lazy
+from koopalg.data.ensemble import Ensemble
 from koopalg.data.folds import Consecutive, Partition, Scattered, Selected, reduce_over
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Coordinates
@@ -24,12 +25,15 @@ Labeller: TypeAlias = Callable[[Array, Array], Callable[[int, bool], Array]]
 """Given stretches of trajectories and the blocks of their windows, it gives a function. That takes
 a position in the windows and whether a step ends there, and gives a label for each window."""
 
-# So many windows show whether the data is sorted, or has few distinct states.
+# So many windows show whether the data is sorted, or has few distinct states. Trajectories of
+# as many steps are neither laid out on a grid nor equal by chance.
 _PROBES = 256
 # States whose order follows a coordinate this closely were laid out on a grid.
 _SORTED = 0.9
 # Steps are added up so many at a time, and in a dense table if that has no more entries.
 _BATCH = 2**20
+# The labels of so many windows stay in the cache.
+_STRETCH = 2**15
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -68,7 +72,7 @@ class Steps(Value):
         windows = self.windows
         if windows.is_rule:
             return None
-        if windows.trajectory_count == 1 and windows.length > 1:
+        if windows.length > 1 and windows.count >= _PROBES * windows.trajectory_count:
             return self.given_blocks or blocks_of(windows, BLOCKS)
         probes = windows.spread(_PROBES)
         discrete = len(np.unique(probes[:, 0], axis=0)) < len(np.unique(probes, axis=0))
@@ -94,15 +98,16 @@ class Steps(Value):
             source = attrs.evolve(source, block_count=1)
         return map(geometry.like, source.without_each(self.blocks))
 
-    def flows(self, labeller: Labeller, size: int, windows: Windows | None = None) -> list[Any]:
+    def flows(self, labeller: Labeller, size: int, labels: Windows | None = None) -> list[Any]:
         """For each block, the sparse matrix of the weight that moves between `size` labels.
 
-        Other `windows` of the same layout may stand in for the states.
+        Whole numbers in memory, with the layout of the windows, may stand in for the states.
         """
         count = 1 if self.blocks is None else self.blocks.count
-        tally = functools.partial(_tally, self.moves, self.image, self.blocks, labeller, size)
+        plan = _Plan(self.moves, self.image, self.blocks)
+        tally = functools.partial(_tally, plan, labeller, size, labels is not None)
         add = functools.partial(functools.reduce, operator.add)
-        stacked: Any = reduce_over(windows or self.windows, tally, add, 1)
+        stacked: Any = reduce_over(labels or self.windows, tally, add, 1)
         return [stacked[j * size : (j + 1) * size] for j in range(count)]
 
 
@@ -113,51 +118,77 @@ def _is_sorted(states: Array) -> bool:
     return bool(np.any(np.abs(order @ centred) > _SORTED * sizes))
 
 
-def _tally(
-    moves: tuple[tuple[int, int], ...],
-    image: Callable[[Array], Array] | None,
-    blocks: Partition | None,
-    labeller: Labeller,
-    size: int,
-    windows: Windows,
-) -> Any:
-    shape = (size * (1 if blocks is None else blocks.count), size)
+class _Plan(NamedTuple):
+    """What a task needs of some steps, which must not take all their data along."""
+
+    moves: tuple[tuple[int, int], ...]
+    image: Callable[[Array], Array] | None
+    blocks: Partition | None
+
+
+def _tally(steps: _Plan, labeller: Labeller, size: int, labelled: bool, windows: Windows) -> Any:
+    shape = (size * (1 if steps.blocks is None else steps.blocks.count), size)
     total: Any = scipy.sparse.csr_array(shape)
-    keys, shares, held = [], [], 0
-    for paths, weights, folds in _stretches(windows, blocks):
-        if image is not None:
-            starts, folds = paths.reshape(-1, 1, paths.shape[2]), folds.reshape(-1, 1)
-            paths = np.concatenate([starts, image(starts)[:, None]], axis=1)
-        label, share = labeller(paths, folds), weights.ravel() / len(moves)
-        for start, end in moves:
-            keys.append(((folds * size + label(start, False)) * size + label(end, True)).ravel())
-            shares.append(share)
-        if (held := held + len(moves) * len(share)) >= _BATCH:
-            total, keys, shares, held = total + _summed(keys, shares, shape), [], [], 0
-    return total + _summed(keys, shares, shape) if keys else total
+    batch, held = [], 0
+    for ensemble, members, starts in _stretches(windows):
+        times = slice(starts.start, starts.stop + windows.length - 1)
+        paths = ensemble.parts[0][members, times] if labelled else ensemble.read(members, times)
+        places, weights = (
+            ensemble.in_time(members, starts),
+            windows.member_weights(ensemble)[members, None],
+        )
+        for fold in windows.folds if isinstance(windows, Selected) else ():
+            weights = weights * ((fold.partition.labels(*places) == fold.index) == fold.inside)
+        folds, extent = _folds(steps.blocks, *places), (len(paths), places[1].size)
+        if steps.image is not None:
+            paths = paths.reshape(-1, 1, paths.shape[2])
+            paths = np.concatenate([paths, steps.image(paths)[:, None]], axis=1)
+            weights, folds = (np.broadcast_to(a, extent).reshape(-1, 1) for a in (weights, folds))
+            extent = (len(paths), 1)
+        label = labeller(paths, np.broadcast_to(folds, extent))
+        for start, end in steps.moves:
+            keys = label(start, False) + size * folds
+            keys *= size
+            keys += label(end, True)
+            batch.append((keys, weights / len(steps.moves)))
+            held += keys.size
+        if held >= _BATCH:
+            total, batch, held = total + _summed(batch, shape), [], 0
+    return total + _summed(batch, shape) if batch else total
 
 
-def _summed(keys: list[Array], shares: list[Array], shape: tuple[int, int]) -> Any:
-    places, weights = np.concatenate(keys), np.concatenate(shares)
-    if shape[0] * shape[1] <= _BATCH:
-        table = np.bincount(places, weights, shape[0] * shape[1])
-        weights = table[places := np.flatnonzero(table != 0)]
-    return scipy.sparse.csr_array((weights, np.divmod(places, shape[1])), shape)
+def _summed(batch: list[tuple[Array, Array]], shape: tuple[int, int]) -> Any:
+    """The sparse matrix of some places in a flat table, each with weights that broadcast to it."""
+    places, first = np.concatenate([keys.ravel() for keys, _ in batch]), batch[0][1].flat[0]
+    alike = all((weights == first).all() for _, weights in batch)
+    spread = (np.broadcast_to(weights, keys.shape).ravel() for keys, weights in batch)
+    if shape[0] * shape[1] > _BATCH:
+        sums = np.concatenate(list(spread))
+    else:
+        table = (
+            first * np.bincount(places)
+            if alike
+            else np.bincount(places, np.concatenate(list(spread)))
+        )
+        sums = table[places := np.flatnonzero(table != 0)]
+    return scipy.sparse.csr_array((sums, np.divmod(places, shape[1])), shape)
 
 
-def _stretches(windows: Windows, blocks: Partition | None) -> Iterator[tuple[Array, Array, Array]]:
-    """Stretches of trajectories, with the weight and the block of each of their windows."""
-    room = piece_rows(windows.state_size)
+def _folds(blocks: Partition | None, members: Array, times: Array) -> Array:
+    """The blocks of some windows, as one column if no trajectory changes its block among them."""
+    if blocks is None:
+        return 0 * members
+    if isinstance(blocks, Consecutive):
+        first, last = blocks.labels(members, times[:, [0, -1]]).T
+        if np.array_equal(first, last):
+            return np.asarray(first[:, None])
+    return blocks.labels(members, times)
+
+
+def _stretches(windows: Windows) -> Iterator[tuple[Ensemble, slice, slice]]:
+    """Some members of an ensemble, and the starts of some of their windows."""
+    room = min(piece_rows(windows.state_size), _STRETCH)
     for ensemble in windows.long_enough:
         for members in slices(ensemble.members, max(1, room // ensemble.length)):
             for starts in slices(ensemble.length - windows.length + 1, room):
-                places = ensemble.in_time(members, starts)
-                shape = (len(places[0]), places[1].size)
-                weights = np.broadcast_to(windows.member_weights(ensemble)[members, None], shape)
-                for fold in windows.folds if isinstance(windows, Selected) else ():
-                    weights = weights * (
-                        (fold.partition.labels(*places) == fold.index) == fold.inside
-                    )
-                folds = np.zeros(shape, np.intp) if blocks is None else blocks.labels(*places)
-                times = slice(starts.start, starts.stop + windows.length - 1)
-                yield ensemble.read(members, times), weights, folds
+                yield ensemble, members, starts

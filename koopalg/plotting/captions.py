@@ -1,6 +1,5 @@
 """Times in words, and the names of axes."""
 
-import math
 from typing import Any
 
 from koopalg.data.time_axis import DAY, YEAR
@@ -8,8 +7,10 @@ from koopalg.plotting.style import as_text
 
 # The length in seconds of each unit, longest first.
 _UNITS = ((YEAR, "years"), (DAY, "days"), (3600, "hours"), (60, "minutes"))
-# A change by a factor e that takes more periods than this is round-off or a steady tone.
-_STEADY_PERIODS = 1e6
+# A decay or growth that takes more periods than this is not worth the room in a title.
+_STEADY_PERIODS = 100
+# A change of less than this in a step is round-off.
+_ROUNDOFF = 1e-12
 
 
 def duration(time: float, unit: str = "") -> str:
@@ -23,17 +24,14 @@ def duration(time: float, unit: str = "") -> str:
     return f"{number} {as_text(unit.removesuffix('s') if number == '1' and len(unit) > 3 else unit)}".strip()
 
 
-def motion(frequency: float, growth_rate: float, unit: str = "", step: float = 0.0) -> str:
+def motion(frequency: float, growth_rate: float, unit: str = "", step: float | None = None) -> str:
     """A mode's period, and the time in which it decays or grows by a factor e."""
-    turns = abs(frequency) * step > 1 / _STEADY_PERIODS**2 if step else bool(frequency)
-    period = 1 / abs(frequency) if turns else math.inf
-    phrases = [f"period {duration(period, unit)}"] if turns else []
-    if (
-        abs(growth_rate) * _STEADY_PERIODS * (period if turns else _STEADY_PERIODS * (step or 1))
-        > 1
-    ):
+    turn, rate = abs(frequency), abs(growth_rate)
+    floor = _ROUNDOFF / step if step else _ROUNDOFF * (not unit)
+    phrases = [f"period {duration(1 / turn, unit)}"] if turn > floor else []
+    if rate > max(floor, turn / _STEADY_PERIODS):
         phrases.append(
-            f"{'decay' if growth_rate < 0 else 'growth'} time {duration(1 / abs(growth_rate), unit)}"
+            f"{'decay' if growth_rate < 0 else 'growth'} time {duration(1 / rate, unit)}"
         )
     return ", ".join(phrases) or "steady"
 

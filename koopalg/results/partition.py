@@ -53,7 +53,7 @@ class Partition(Value):
     >>> data = DoubleWell().snapshots(count=100, steps=300)
     >>> wells = GalerkinOperator(Indicators(np.linspace(-2, 2, 21)), data).metastable_sets(2)
     >>> wells([-1.0, 1.0, 7.0]), wells.retention.round(2)
-    (array([ 0,  1, -1]), array([0.98, 0.98]))
+    (array([ 0,  1, -1]), array([0.97, 0.97]))
     """
 
     _functions: Combination

@@ -44,10 +44,10 @@ class ImpliedTimeScales(Value):
 
         Each must be within two standard errors plus 5% of its value at every longer lag, and one of
         those must be at least twice as long. A time scale counts only at lags that are shorter than
-        itself, and the slowest must count at both.
+        itself, and if it exceeds twice its error. The slowest must count at both lags.
         """
         scales, errors = self.time_scales, self.errors
-        resolved = (scales > self.dt * self.lags[:, None]) & (errors < scales)
+        resolved = (scales > self.dt * self.lags[:, None]) & (_SEPARATION * errors < scales)
         for j, lag in enumerate(self.lags):
             with np.errstate(invalid="ignore"):
                 slack = _SEPARATION * np.maximum(errors[j], errors[j:]) + _CLOSE_ENOUGH * scales[j:]

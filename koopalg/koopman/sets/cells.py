@@ -13,13 +13,14 @@ from scipy.sparse.csgraph import connected_components
 from koopalg._support.feedback import warn
 from koopalg._support.values import Array, lazy
 from koopalg.dictionaries import Indicators
-from koopalg.dictionaries.dictionary import Bound
+from koopalg.dictionaries.parameters import require_real_states
 from koopalg.errors import KoopalgValueError
 from koopalg.evidence.steps import Steps
 from koopalg.koopman.sets.dynamics import (
     FEW_STEPS,
     NOT_UNIQUE,
     ROUNDOFF,
+    UNRESOLVED,
     Dynamics,
     Sets,
     matched,
@@ -27,6 +28,7 @@ from koopalg.koopman.sets.dynamics import (
     real_basis,
     require_room,
 )
+from koopalg.linalg.bins import bins_of
 from koopalg.linalg.pcca import crispest
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.spectral.slow import limit_of, slow_subspace
@@ -60,7 +62,7 @@ class Cells(Dynamics):
         dimension = bound.sample.shape[1]
         if (steps := Steps.of(source)) is not None:
             flows = steps.flows(
-                functools.partial(by_cell, functools.partial(cells_at, bound)), bound.size + 1
+                functools.partial(by_cell, functools.partial(cells_at, grid)), bound.size + 1
             )
             return cls.counted(grid, dimension, steps, flows)
         if source.rows is not None:
@@ -115,6 +117,12 @@ class Cells(Dynamics):
         kept, flows = self.chain
         if (count := int(_classes(flows)[1].sum())) > 1:
             warn(NOT_UNIQUE.format(f": the cells hold {count:,} sets that no pair leaves"))
+        elif self.pairs and not self.exact and len(kept) > 1:
+            roots = flows.sum(axis=1) ** -0.5
+            rate = abs(1 - slow_subspace(_scaled(roots, flows, roots), 1)[0][1])
+            # Between two like sets, the pairs that cross are half of this rate's share.
+            if rate * max(self.pairs, FEW_STEPS**2) < 2 * FEW_STEPS:
+                warn(UNRESOLVED)
         masses, density = self._masses(0), np.zeros(self.flows.shape[0] - 1)
         chain = _scaled(1 / flows.sum(axis=1), flows, np.ones(len(kept)))
         density[kept] = limit_of(chain, masses[kept]).clip(min=0) / masses[kept]
@@ -160,8 +168,7 @@ class Cells(Dynamics):
         """The centres of the cells that have data."""
         masses = self._masses(later)
         cells = np.flatnonzero(masses)
-        sides = [np.array(side) for side in self.dictionary.edges]
-        sides *= self.dimension // len(sides)
+        sides = _sides(self.dictionary, self.dimension)
         places = np.unravel_index(cells, [len(side) - 1 for side in sides])
         centres = np.column_stack(
             [(s[j] + s[j + 1]) / 2 for s, j in zip(sides, places, strict=True)]
@@ -219,12 +226,18 @@ class Cells(Dynamics):
         return 1 - started / self.flows.sum(), 1 - stayed / started, (stayed - used) / started
 
 
-def cells_at(grid: Bound, paths: Array) -> Array:
+def cells_at(grid: Indicators, paths: Array) -> Array:
     """The number of each state's cell. A state outside the grid has the number of cells."""
-    rows = grid.matrix(paths.reshape(-1, paths.shape[2]))
-    cells = np.full(rows.shape[0], grid.size)
-    cells[np.diff(rows.indptr) > 0] = rows.indices
-    return cells.reshape(paths.shape[:2])
+    require_real_states(grid, paths)
+    cells, size, outside = 0, 1, np.zeros(paths.shape[:2], bool)
+    for x, side in zip(np.moveaxis(paths, 2, 0), _sides(grid, paths.shape[2]), strict=True):
+        cells, size = cells * (len(side) - 1) + bins_of(side, x), size * (len(side) - 1)
+        outside |= (x < side[0]) | (x > side[-1])
+    return np.where(outside, size, cells) if outside.any() else np.asarray(cells)
+
+
+def _sides(grid: Indicators, dimension: int) -> list[Array]:
+    return [np.array(side) for side in grid.edges] * (dimension // len(grid.edges))
 
 
 def by_cell(

@@ -23,6 +23,8 @@ NOT_UNIQUE = (
     "the data. metastable_sets finds the parts that do not mix."
 )
 
+UNRESOLVED = NOT_UNIQUE.format(" as far as the data shows, since few pairs join its parts")
+
 # Real functions have no further direction beyond round-off, and a complex pair adds one of size 1.
 _CONJUGATE_TO = 0.1
 # Orthonormal functions have like sizes on a sample, unless one lives where the sample has no state.
@@ -33,15 +35,19 @@ _NOTED_UNSEEN = 0.01
 
 @attrs.frozen(slots=False, eq=False)
 class Sets(Value):
-    """The coefficients of the memberships before and after a step, with the values behind them."""
+    """The coefficients of the memberships before and after a step, with the values behind them.
+
+    They are not `real` if the slow functions lack a conjugate.
+    """
 
     before: Array
     after: Array
     values: Array
+    real: bool = True
 
     def reordered(self, order: Array) -> "Sets":
         """The same sets in another order."""
-        return Sets(self.before[:, order], self.after[:, order], self.values)
+        return attrs.evolve(self, before=self.before[:, order], after=self.after[:, order])
 
 
 class Dynamics(Value, abc.ABC):
@@ -131,7 +137,7 @@ def pooled(tables: Sequence[Array], exact: bool) -> Retention:
         note = "Retention is summed over the given nodes, which are no sample."
         unknown = "Retention is that of the fitted pairs, since no blocks were kept to hold out."
         return Retention(
-            values, np.full(len(values), 0 if exact else np.inf), note if exact else unknown
+            values, np.full(len(values), 0.0 if exact else np.inf), note if exact else unknown
         )
     # A set that one block alone has visited has nothing to compare that block with.
     known = (started > 0).sum(axis=0) > 1

@@ -51,6 +51,11 @@ def partition(evidence: Evidence, dt: float | None, count: int, coherent: bool) 
     dynamics = _dynamics(evidence, dt)
     notes, sets = dynamics.doubts(coherent), dynamics.sets(count, coherent)
     notes += _doubts_of_count(sets.values, count, dt, coherent)
+    if not sets.real:
+        raise KoopalgValueError(
+            f"The {count} slowest functions lack the conjugate of one of them, so they mark no "
+            "sets. Use real functions, such as those of a complex state's two parts."
+        )
     paths, weights, labels = dynamics.weighed(sets, False)
     masses, moments = (per_set(labels, weights * f, count) for f in (1, paths[:, 0, 0].real))
     sets = sets.reordered(np.argsort(moments / np.where(masses > 0, masses, np.nan), kind="stable"))

@@ -23,6 +23,7 @@ from koopalg.koopman.sets.dynamics import (
     FEW_STEPS,
     NOT_UNIQUE,
     ROUNDOFF,
+    UNRESOLVED,
     Dynamics,
     Sets,
     matched,
@@ -66,17 +67,15 @@ class Smooth(Dynamics):
         if still.sum() > 1:
             warn(NOT_UNIQUE.format(f": {still.sum():,} independent functions are stationary"))
         elif self._is_unresolved(values[~still], left[:, ~still]):
-            warn(
-                NOT_UNIQUE.format(" as far as the data shows: a second function may be stationary")
-            )
+            warn(UNRESOLVED)
         coefficients = multiply(self.geometry.basis.to_coefficients, density)
         if self.geometry.source.windows is not None:
             masses = self._sample[1] * self._values(coefficients[:, None])[:, 0].real
             if (negative := -masses[masses < 0].sum() / np.abs(masses).sum()) > _MOST_NEGATIVE:
                 warn(
                     f"{negative:.0%} of this density's mass is negative, so the dictionary does not "
-                    "resolve it. It may be singular, as on an attractor. Indicators give one that "
-                    "is never negative."
+                    "resolve it. It may be singular, as on an attractor, or mass may leave the "
+                    "region of the data. Indicators tell which."
                 )
         return coefficients
 
@@ -96,16 +95,11 @@ class Smooth(Dynamics):
         before, after = (multiply(self.geometry.basis.to_coefficients, v) for v in vectors)
         functions, weights = self._values(before), self._sample[1]
         basis, closed = real_basis(functions, weights)
-        if not closed and self.whole is None and not np.isrealobj(self._matrix):
-            raise KoopalgValueError(
-                f"The {count} slowest functions lack the conjugate of one of them, so they mark no "
-                "sets. The count splits a complex pair, or the dictionary has no conjugates."
-            )
         mixing = basis @ between_plateaus((functions @ basis).real, weights / weights.sum())
         before, after = before @ mixing, after @ mixing
         if np.isrealobj(self._matrix):
             before, after = before.real, after.real
-        return Sets(before, after, values)
+        return Sets(before, after, values, closed)
 
     def doubts(self, coherent: bool) -> list[str]:
         """There are none beyond those of the operator."""

@@ -110,19 +110,14 @@ def _on_cells(
     grid: Indicators, data: SnapshotData, records: list[SnapshotData], lags: Array, count: int
 ) -> list[Array]:
     pairs = windows_of(data)
-    bound = Bound(grid, pairs.sample())
-    number, numbered, found, doubts = (
-        functools.partial(cells_at, bound),
-        _numbered(bound, pairs),
-        [],
-        [],
-    )
-    labeller = functools.partial(by_cell, number if numbered is None else _as_cells)
+    size, numbered = Bound(grid, pairs.sample()).size, _numbered(grid, pairs)
+    number = functools.partial(cells_at, grid) if numbered is None else _as_cells
+    found, labeller, doubts = [], functools.partial(by_cell, number), list[str]()
     for lag, record in zip(lags, records, strict=True):
         with without_warnings():
             stand_in = numbered and lagged(numbered, int(lag))
         steps = Steps(windows_of(record))
-        flows = steps.flows(labeller, bound.size + 1, stand_in)
+        flows = steps.flows(labeller, size + 1, stand_in)
         cells = Cells.counted(grid, pairs.state_size, steps, flows)
         doubts = doubts or cells.doubts(False)
         found.append(_moduli_of(cells, count))
@@ -131,16 +126,16 @@ def _on_cells(
     return found
 
 
-def _numbered(grid: Bound, pairs: Windows) -> Windows | None:
+def _numbered(grid: Indicators, pairs: Windows) -> Windows | None:
     """The same trajectories with the numbers of their cells for states, if they fit in memory."""
     if on_dask(pairs.ensembles) or pairs.count * pairs.state_size > _KEPT_VALUES:
         return None
-    cells = ((e, cells_at(grid, e.read())[..., None].astype(float)) for e in pairs.ensembles)
+    cells = ((e, cells_at(grid, e.read())[..., None].astype(np.int32)) for e in pairs.ensembles)
     return attrs.evolve(pairs, ensembles=tuple(attrs.evolve(e, parts=(c,)) for e, c in cells))
 
 
 def _as_cells(paths: Array) -> Array:
-    return paths[..., 0].astype(np.intp)
+    return paths[..., 0]
 
 
 def _moduli_of(cells: Cells, count: int) -> Array:

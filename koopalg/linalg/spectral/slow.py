@@ -24,6 +24,8 @@ _TIGHT, _LOOSE = 1e-10, 1e-2
 _KRYLOV_VECTORS, _RESTARTS = 40, 1000
 # A chain has reached its limit when a step moves this share of the mass, which is round-off.
 _SETTLED = 1e-14
+# Round-off over this shift moves 1e-7 of the mass between sets that do not mix.
+_LIMIT_SHIFT = 1e-9
 # The steps of a chain that are tried before it is factored, and the solves after that.
 _STEPS, _SOLVES = 3000, 100
 
@@ -52,15 +54,15 @@ def limit_of(chain: Any, start: Array) -> Array:
     """The distribution that a sparse stochastic matrix reaches from `start`, averaged over time."""
     forward, masses = chain.T.tocsr(), start / start.sum()
     for _ in range(0 if _is_narrow(chain) else _STEPS):
-        # Half of the mass waits, so that a periodic chain settles too.
-        masses, before = (masses + forward @ masses) / 2, masses
-        if np.abs(masses - before).sum() < _SETTLED:
+        if np.abs(change := forward @ masses - masses).sum() < _SETTLED:
             return np.asarray(masses)
-    solve = _shifted(forward, _SHIFT**2).solve
+        # Half of the mass waits, so that a periodic chain settles too.
+        masses = masses + change / 2
+    solve = _shifted(forward, _LIMIT_SHIFT).solve
     for _ in range(_SOLVES):
-        masses, before = solve(masses), masses
+        masses = solve(masses)
         masses /= masses.sum()
-        if np.abs(masses - before).sum() < _TIGHT:
+        if np.abs(forward @ masses - masses).sum() < _SETTLED:
             break
     return np.asarray(masses)
 
