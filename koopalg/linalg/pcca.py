@@ -1,7 +1,7 @@
 """PCCA+: the combinations of some slow functions that are most like the indicators of sets.
 
 Each function here takes the values of k real functions at some states, as columns that are
-orthonormal for weights of sum 1, with the constant first. It returns a k × k matrix of combinations.
+orthonormal for weights of sum 1, with the constant first. It returns k × k combinations.
 """
 
 import numpy as np

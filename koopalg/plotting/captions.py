@@ -21,7 +21,8 @@ def duration(time: float, unit: str = "") -> str:
         length, unit = next(fits, (1, unit))
         time /= length
     number = f"{time:.4g}"
-    return f"{number} {as_text(unit.removesuffix('s') if number == '1' and len(unit) > 3 else unit)}".strip()
+    singular = number == "1" and unit in ("seconds", *(name for _, name in _UNITS))
+    return f"{number} {as_text(unit[:-1] if singular else unit)}".strip()
 
 
 def motion(frequency: float, growth_rate: float, unit: str = "", step: float | None = None) -> str:

@@ -29,7 +29,7 @@ class Retention(Value):
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Partition(Value):
-    """Sets of states, from `metastable_sets` or `coherent_sets`. Call it on states for their labels.
+    """Sets of states, from `metastable_sets` or `coherent_sets`. A call labels states.
 
     Sets are numbered in order of their mean first coordinate. A state outside the grid, in a cell
     without data, or wherever else the dictionary vanishes, has the label −1 and no membership.
@@ -74,7 +74,7 @@ class Partition(Value):
 
     @property
     def singular_values(self) -> Array | None:
-        """Those of the operator from the states' measure to their images', or None if metastable."""
+        """The leading ones, between the measures before and after a step. None if metastable."""
         return self._values if self._coherent else None
 
     @property

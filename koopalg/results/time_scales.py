@@ -86,7 +86,7 @@ def verdict_of(scales: ImpliedTimeScales) -> str:
     if scales.lag is not None:
         return f"The time scales agree from a lag of {scales.lag:,} on."
     return (
-        "The time scales agree from none of these lags. That takes two lags, one at least twice the "
-        "other, below a slowest time scale that the data resolves. If it still rises with the lag, "
-        "the dictionary misses something slow: refine it, or try longer lags."
+        "The time scales agree from none of these lags. That takes two lags, one at least twice "
+        "the other, below a slowest time scale that the data resolves. If it still rises with "
+        "the lag, the dictionary misses something slow: refine it, or try longer lags."
     )

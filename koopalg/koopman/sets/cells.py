@@ -89,7 +89,7 @@ class Cells(Dynamics):
     def chain(self) -> tuple[Array, Any]:
         """The cells whose successors are known, and the flows among them.
 
-        Dead ends go, and so do traps that only a few pairs vouch for, which would hold all the mass.
+        Dead ends go, and so do traps that only a few pairs vouch for, which would take all mass.
         """
         kept = np.flatnonzero(self._masses(0))
         while len(kept):
@@ -229,7 +229,8 @@ class Cells(Dynamics):
 def cells_at(grid: Indicators, paths: Array) -> Array:
     """The number of each state's cell. A state outside the grid has the number of cells."""
     require_real_states(grid, paths)
-    cells, size, outside = 0, 1, np.zeros(paths.shape[:2], bool)
+    cells: Any = 0
+    size, outside = 1, np.zeros(paths.shape[:2], bool)
     for x, side in zip(np.moveaxis(paths, 2, 0), _sides(grid, paths.shape[2]), strict=True):
         cells, size = cells * (len(side) - 1) + bins_of(side, x), size * (len(side) - 1)
         outside |= (x < side[0]) | (x > side[-1])

@@ -1,4 +1,4 @@
-"""What densities and sets need of a fitted operator, whether it is on cells or on other functions."""
+"""What densities and sets need of a fitted operator, on cells or on other functions."""
 
 import abc
 from collections.abc import Sequence

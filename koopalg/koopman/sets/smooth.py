@@ -73,9 +73,9 @@ class Smooth(Dynamics):
             masses = self._sample[1] * self._values(coefficients[:, None])[:, 0].real
             if (negative := -masses[masses < 0].sum() / np.abs(masses).sum()) > _MOST_NEGATIVE:
                 warn(
-                    f"{negative:.0%} of this density's mass is negative, so the dictionary does not "
-                    "resolve it. It may be singular, as on an attractor, or mass may leave the "
-                    "region of the data. Indicators tell which."
+                    f"{negative:.0%} of this density's mass is negative, so the dictionary does "
+                    "not resolve it. It may be singular, as on an attractor, or mass may leave "
+                    "the region of the data. Indicators tell which."
                 )
         return coefficients
 
@@ -170,7 +170,7 @@ class Smooth(Dynamics):
 
     @lazy
     def _sample(self) -> tuple[Array, Array]:
-        """Some windows and their weights. They are drawn with no regard to those weights."""
+        """Some windows, drawn with no regard to their weights, and those weights."""
         if self.whole is not None:
             return self.whole._sample
         windows = self.geometry.source.states("Finding sets")
@@ -211,7 +211,7 @@ class Smooth(Dynamics):
         )
 
     def _whitening_of_images(self) -> Array:
-        """Columns of coordinates that are orthonormal for the measure of the states a step later."""
+        """Columns of coordinates that are orthonormal for the measure a step later."""
         geometry = self.geometry
         if geometry.source.image_kind in ("snapshots", "composition"):
             _, sizes, axes = range_of(geometry.compression.stack, _LEAST_IMAGE)
@@ -269,5 +269,5 @@ def _by_set(
     """A labeller that judges each window by the sets of its own block. No set is number `count`."""
     values = evaluate(functions, paths)
     values = values.reshape(*values.shape[:2], -1, 2, count)
-    members, times = np.indices(folds.shape, sparse=True)
+    members, times = np.arange(len(folds))[:, None], np.arange(folds.shape[1])
     return lambda at, later: labels_of(values[members, times + at, folds, int(later)]) % (count + 1)
