@@ -12,6 +12,7 @@ from koopalg._support.arrays import as_double, as_numeric, require_real
 from koopalg._support.extras import require
 from koopalg._support.stored import Samples, StoredArray, is_dask, unmasked
 from koopalg._support.values import Array, Value, lazy
+from koopalg.data.time_unit import SAME_STEP, clock_of
 from koopalg.errors import KoopalgValueError
 
 Box = tuple[slice, ...]
@@ -33,6 +34,8 @@ class Points(Value):
     dimensions, coordinates
         The names of the axes, and the (name, dimensions, values) of each coordinate, if the field
         came from xarray.
+    time_step, time_unit
+        The step of its times and the name of their unit, if it states one. Dates give "seconds".
 
     Examples
     --------
@@ -49,6 +52,8 @@ class Points(Value):
     scales: Array | None = None
     dimensions: tuple[str, ...] = ()
     coordinates: tuple[tuple[str, tuple[str, ...], Array], ...] = ()
+    time_step: float = 0.0
+    time_unit: str = ""
 
     @classmethod
     def of(cls, first: Array, labelled: Any = None) -> Self:
@@ -66,7 +71,18 @@ class Points(Value):
             for name, given in labelled.coords.items()
             if given.dims and set(given.dims) <= set(dimensions)
         )
-        return cls(first.shape, missing, None, tuple(map(str, dimensions)), coordinates)
+        return cls(
+            first.shape,
+            missing,
+            None,
+            tuple(map(str, dimensions)),
+            coordinates,
+            *clock_of(labelled),
+        )
+
+    def unit_at(self, step: float) -> str:
+        """The unit of a fit's step between samples, unless that is not the field's own step."""
+        return self.time_unit if abs(step - self.time_step) <= SAME_STEP * self.time_step else ""
 
     @property
     def is_plain(self) -> bool:
@@ -156,7 +172,9 @@ class Points(Value):
             return True
         return np.array_equal(self.missing, other.missing)
 
-    def to_xarray(self, fields: Array, along: str, coordinates: dict[str, Array]) -> Any:
+    def to_xarray(
+        self, fields: Array, along: str, coordinates: dict[str, Array], step: float = 0
+    ) -> Any:
         """A DataArray of fields, with a first dimension `along` that has the given coordinates."""
         dimensions = self.dimensions or tuple(f"dim_{j}" for j in range(len(self.shape)))
         own = {name: (axes, values) for name, axes, values in self.coordinates}
@@ -165,6 +183,8 @@ class Points(Value):
                 f"The field has its own coordinate {min(taken)!r}. Rename it before the fit."
             )
         labels = own | {name: ((along,), values) for name, values in coordinates.items()}
+        if "period" in coordinates and (unit := self.unit_at(step)):
+            labels["period"] += ({"units": unit},)  # type: ignore[assignment]
         xarray = require("xarray", "io", "to_xarray")
         return xarray.DataArray(np.array(fields), labels, (along, *dimensions))
 

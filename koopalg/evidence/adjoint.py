@@ -54,7 +54,7 @@ class AdjointSampling(Sampling):
     def without_each(self, partition: Partition) -> Iterator[Source]:
         """For each fold, the estimate from the others, in a larger space of the same dimension."""
         for part in map(self.larger.like, self.larger.source.without_each(partition)):
-            yield attrs.evolve(self, windows=part.source.data(""), larger=part)
+            yield attrs.evolve(self, windows=part.source.data(""), larger=part, known=None)
 
     @lazy
     def _factor(self) -> PairFactor:

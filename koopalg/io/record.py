@@ -17,6 +17,7 @@ from koopalg._support.files import as_path, reading
 from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
 from koopalg.data import SnapshotData
+from koopalg.data.snapshots import snapshots_of, windows_of
 from koopalg.data.time_axis import JITTER, TimeAxis, runs, uneven_order
 from koopalg.errors import FileError
 from koopalg.io import formats
@@ -147,7 +148,11 @@ class Record:
     def data(self) -> SnapshotData:
         """The segments that hold a pair of states."""
         paired = [self.series.labelled(segment) for segment in self.segments if len(segment) > 1]
-        return SnapshotData.from_trajectories(paired, dt=self.dt)
+        pairs = windows_of(data := SnapshotData.from_trajectories(paired, dt=self.dt))
+        if not (self.in_seconds and pairs.layout):
+            return data
+        layout = attrs.evolve(pairs.layout, time_step=self.dt, time_unit="seconds")
+        return snapshots_of(attrs.evolve(pairs, layout=layout), self.dt)
 
 
 def _series(path: Path, options: Options) -> Series:

@@ -6,6 +6,7 @@ from koopalg.koopman.galerkin import GalerkinOperator
 from koopalg.koopman.kernel_operator import KernelOperator
 from koopalg.koopman.resampling import jackknife
 from koopalg.koopman.resolvent_smoothing import smooth_by_resolvent
+from koopalg.koopman.sets.time_scales import implied_time_scales
 from koopalg.koopman.stochastic import StochasticOperator
 from koopalg.koopman.unitary import UnitaryApproximation
 
@@ -16,6 +17,7 @@ __all__ = [
     "KernelOperator",
     "StochasticOperator",
     "UnitaryApproximation",
+    "implied_time_scales",
     "jackknife",
     "smooth_by_resolvent",
 ]

@@ -231,7 +231,9 @@ class DynamicModes(Spectrum):
 
         Along its first dimension, "mode", are the columns of `to_frame`. It needs the ``io`` extra.
         """
-        return self._pairs.points.to_xarray(self.modes, "mode", columns_of(self))
+        return self._pairs.points.to_xarray(
+            self.modes, "mode", columns_of(self), self._unit / self._pairs.stride
+        )
 
     @property
     def _evidence(self) -> StateEvidence:

@@ -186,7 +186,7 @@ class FittedModes(ModeTable[FittedMode]):
 
     def to_xarray(self) -> Any:
         """The `modes` as a DataArray with the field's coordinates, and `to_frame` along "mode"."""
-        return self._solution.points.to_xarray(self.modes, "mode", self._columns)
+        return self._solution.points.to_xarray(self.modes, "mode", self._columns, self.dt)
 
     @lazy
     def _owners(self) -> Array:

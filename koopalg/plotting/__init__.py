@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from koopalg._support.arguments import as_count
 from koopalg._support.extras import require
 from koopalg.algebra import Observable
-from koopalg.errors import KoopalgTypeError, KoopalgValueError
+from koopalg.errors import KoopalgTypeError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
 from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
-from koopalg.plotting import curves, fields, fitted, spectra
+from koopalg.plotting import curves, fields, fitted, sets, spectra
 from koopalg.plotting.style import Axes
-from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum
+from koopalg.results import (
+    Eigenpair,
+    Forecast,
+    ImpliedTimeScales,
+    Partition,
+    Pseudospectrum,
+    Spectrum,
+)
 
 __all__ = ["plot"]
 
@@ -29,6 +35,8 @@ _PICTURES: tuple[tuple[type, Callable[..., None], str], ...] = (
     (Forecast, curves.forecast, "state"),
     (Eigenpair, fields.eigenfunction, "states coordinates part"),
     (Observable, fields.observable, "states coordinates part"),
+    (Partition, sets.partition, "states coordinates"),
+    (ImpliedTimeScales, sets.time_scales, ""),
     (np.ndarray, fields.field, "part grid"),
 )
 
@@ -40,7 +48,8 @@ def plot(result: object, ax: Axes = None, **options: Any) -> Axes:
     ----------
     result
         A spectrum, pseudospectrum, measure, set of moments, filter, smoothing kernel, forecast,
-        eigenpair or observable, or a field such as a mode.
+        eigenpair, observable, partition or set of implied time scales, or a field such as a mode
+        or a DataArray.
     ax
         The axes to draw on.
     **options
@@ -48,7 +57,7 @@ def plot(result: object, ax: Axes = None, **options: Any) -> Axes:
         ``errors=True`` adds standard errors. For dynamic modes, ``mode=j`` shows that mode as a
         field. For a pseudospectrum, ``levels`` are the contours. For a measure, ``dt`` turns angles
         into frequencies, ``limits`` is the range to show, and ``log=True`` takes a logarithmic
-        scale. For a forecast, ``state`` is where to evaluate it. For an eigenpair or observable,
+        scale. For a forecast, ``state`` is where to evaluate it. For a function or a partition,
         ``states`` replace a sample of its data, and ``coordinates`` are the two to show. For those
         and for a field, ``part`` is "real", "imag", "abs" or "angle". A field's ``grid`` is its
         positions, or in two dimensions its extent. A curve takes a ``label`` for the legend. For
@@ -56,18 +65,12 @@ def plot(result: object, ax: Axes = None, **options: Any) -> Axes:
         ``steps`` to forecast and the ``point`` of the flattened state to show. They take ``mode=j``
         too.
     """
+    pictures = _PICTURES
     if isinstance(result, DynamicModes) and "mode" in options:
-        if (j := as_count(options.pop("mode"), "mode", 0)) >= len(result):
-            raise KoopalgValueError(
-                f"There is no mode {j}: there are {len(result):,}, counting from 0."
-            )
-        ax = plot(np.asarray(result[j : j + 1].modes[0]), ax, **options)
-        title = (
-            f"mode {j}: frequency {result.frequencies[j]:z.4g}, residual {result.residuals[j]:.2g}"
-        )
-        ax.set_title(title, fontsize="medium")
-        return ax
-    for kind, draw, known in _PICTURES:
+        pictures = ((DynamicModes, fields.dynamic_mode, "mode part grid"),)
+    elif hasattr(type(result), "variable") and hasattr(result, "coords"):
+        pictures = ((type(result), fields.labelled_field, "part grid"),)
+    for kind, draw, known in pictures:
         if isinstance(result, kind):
             if unknown := set(options) - set(known.split()):
                 raise KoopalgTypeError(

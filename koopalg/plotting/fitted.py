@@ -48,12 +48,7 @@ def fitted_modes(
     if view != "fit" and (steps is not None or point is not None):
         raise KoopalgValueError('steps and point belong to view="fit".')
     if mode is not None:
-        if as_count(mode, "mode", 0) >= len(modes):
-            raise KoopalgValueError(
-                f"There is no mode {mode}: there are {len(modes):,}, counting from 0."
-            )
-        fields.field(np.atleast_1d(modes.modes[mode]), ax, **field_options)  # type: ignore[arg-type]
-        ax.set_title(f"mode {mode}: frequency {modes.frequencies[mode]:z.4g}", fontsize="medium")
+        fields.mode(modes, mode, solution.points, ax, 1, **field_options)
     elif field_options:
         raise KoopalgValueError(f"{min(field_options)} belongs to the picture of one mode=.")
     elif view == "fit":

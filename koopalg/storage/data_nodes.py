@@ -111,6 +111,8 @@ KINDS = {
             "scales": optional(array("d", "f")),
             "dimensions": many(TEXT),
             "coordinates": many(row(TEXT, many(TEXT), array(kinds="biufcmMSU"))),
+            "time_step": SIZE,
+            "time_unit": TEXT,
         },
     ),
     "absent_states": Kind(AbsentStates, {"last": _STATES, "shape": many(COUNT)}),

@@ -13,13 +13,14 @@ from koopalg.storage import (
     measure_nodes,
     operator_nodes,
     ritz_nodes,
+    set_nodes,
     space_nodes,
 )
 
 VERSION = 3  # of the format, which rises whenever a released kind gains or changes a field
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
-KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS
+KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | set_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
@@ -32,6 +33,7 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     3: {
         "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
         "summary": {"blocks": [], "kind": "snapshots"},
+        "points": {"time_step": 0, "time_unit": ""},
         "forecast": {"times": None, "growth_bound": None},
         "eigenbasis": {"matrix": None},
         "unforced_eigenbasis": {"matrix": None},

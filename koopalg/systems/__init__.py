@@ -2,6 +2,7 @@
 
 from koopalg.systems.cat_map import CatMap
 from koopalg.systems.discontinuous import discontinuous_measure
+from koopalg.systems.double_gyre import DoubleGyre
 from koopalg.systems.double_well import DoubleWell
 from koopalg.systems.duffing import Duffing
 from koopalg.systems.lorenz import Lorenz
@@ -15,6 +16,7 @@ from koopalg.systems.shift import Shift
 
 __all__ = [
     "CatMap",
+    "DoubleGyre",
     "DoubleWell",
     "Duffing",
     "Lorenz",

@@ -12,11 +12,12 @@ from tests.benchmarks import (
     pseudospectra,
     reading,
     scale,
+    sets,
 )
 from tests.benchmarks.harness import measure, multiply_rate
 
 JOBS = lorenz.JOBS | delays.JOBS | modes.JOBS | pseudospectra.JOBS | measures.JOBS | scale.JOBS
-JOBS |= oscillations.JOBS | reading.JOBS
+JOBS |= oscillations.JOBS | reading.JOBS | sets.JOBS
 MAIN = ("lorenz", "tone", "tone-long", "dmd", "edmd-cdist", "pseudospectrum-radial", "field")
 
 

@@ -329,6 +329,16 @@ CASES = {
         lambda g: [g(STATES)],
         {},
     ),
+    "partition": (
+        lambda: ka.GalerkinOperator(ka.Indicators([-2, 0, 2]), DATA).coherent_sets(2),
+        lambda p: [p.memberships(STATES), p.later(STATES), p.retention, p.singular_values],
+        {},
+    ),
+    "time_scales": (
+        lambda: ka.implied_time_scales(ka.Coordinates(), DATA, [2], 1),
+        lambda t: [t.lags, t.time_scales, t.errors, t.dt],
+        {},
+    ),
     "moments": (lambda: ka.Moments([2, 1j]), lambda c: [c.values, c.gauss_szego().weights], {}),
     "atoms": (lambda: ka.AtomicMeasure([1, 2], [3, -4]), of_measure, {}),
     "density": (lambda: ka.Moments([2, 1j]).fourier(), of_measure, {}),

@@ -45,7 +45,7 @@ def test_the_fit_and_forecast_follow_the_chosen_point(modes):
 
 
 def test_one_mode_and_no_modes(modes):
-    assert drawn(modes, mode=1, part="abs").get_title().startswith("mode 1: frequency -0.159")
+    assert drawn(modes, mode=1, part="abs").get_title().startswith("mode 1: period 6.2")
     assert drawn(modes[:0]).texts[0].get_text() == "no modes"
     assert len(drawn(modes[:0], view="density").lines) == 1
 
