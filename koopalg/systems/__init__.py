@@ -6,6 +6,7 @@ Flows and diffusions have a `generator_operator()`. `VectorField` makes a flow o
 from koopalg.systems.blaschke import BlaschkeMap
 from koopalg.systems.cat_map import CatMap
 from koopalg.systems.discontinuous import discontinuous_measure
+from koopalg.systems.double_gyre import DoubleGyre
 from koopalg.systems.double_well import DoubleWell
 from koopalg.systems.doubling import DoublingMap
 from koopalg.systems.duffing import Duffing
@@ -25,6 +26,7 @@ from koopalg.systems.vector_field import VectorField
 __all__ = [
     "BlaschkeMap",
     "CatMap",
+    "DoubleGyre",
     "DoubleWell",
     "DoublingMap",
     "Duffing",
