@@ -13,6 +13,8 @@ from koopalg._support import memory
         ("0::/jobs/7/step", "jobs/7/memory.max"),
         ("0::/", "memory.max"),
         ("4:memory:/jobs/7", "memory/jobs/7/memory.limit_in_bytes"),
+        ("4:cpu,memory:/jobs/7", "memory/jobs/7/memory.limit_in_bytes"),
+        ("4:memory,cpu:/jobs/7", "memory,cpu/jobs/memory.limit_in_bytes"),
     ],
 )
 def test_a_limit_on_a_control_group_or_on_one_above_it(tmp_path, monkeypatch, own, file):

@@ -29,11 +29,18 @@ def machine_memory() -> int:
 
 def _container_limits() -> Iterator[int]:
     """The limits on this process's control group and on those above it, as batch systems set."""
-    groups = ["/"]
+    groups, mounts = ["/"], {"memory"}
     with suppress(OSError):
-        groups += re.findall(r"(?m)^\d+:(?:memory)?:(/.*)", _OWN_GROUPS.read_text("utf-8"))
+        # Controllers that are mounted together are listed together, and so name their folder.
+        for controllers, group in re.findall(
+            r"(?m)^\d+:(.*?):(/.*)", _OWN_GROUPS.read_text("utf-8")
+        ):
+            if not controllers or "memory" in controllers.split(","):
+                groups.append(group)
+                mounts.add(controllers or "memory")
+    files = [(_GROUPS, "memory.max"), *((_GROUPS / m, "memory.limit_in_bytes") for m in mounts)]
     for folder in {above for group in groups for above in (Path(group), *Path(group).parents)}:
-        for root, name in ((_GROUPS, "memory.max"), (_GROUPS / "memory", "memory.limit_in_bytes")):
+        for root, name in files:
             with suppress(OSError, ValueError):
                 yield int((root / folder.relative_to("/") / name).read_text("ascii"))
 

@@ -12,6 +12,9 @@ from koopalg._support.arrays import as_numeric, as_vector, finite_copy
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.conjugation import with_conjugate
 from koopalg.data import Quadrature, SnapshotData
+from koopalg.data.labelled import values_of
+from koopalg.data.labels import aligned
+from koopalg.data.matching import require_one_run, states_like
 from koopalg.dictionaries.dictionary import (
     Dictionary,
     DictionaryLike,
@@ -267,7 +270,11 @@ class Observable(Value):
                 "needs the states that follow. Use on_windows, with an orbit from each state, as "
                 "in on_windows(np.stack([x, F(x)], axis=1))."
             )
-        array, windows = as_numeric(states, "states"), geometry_of(self.space).source.windows
+        if (windows := geometry_of(self.space).source.windows) is not None:
+            states = states_like(states, windows.points.labels, "states", windows.state_size)
+        if self._combination.span > 1:
+            require_one_run(states, "states")
+        array = as_numeric(values_of(states), "states")
         state_shape = () if windows is None else windows.state_shape
         if array.ndim == 0 or (array.shape == state_shape and array.size > 1):
             return self._column(self._combination(array.reshape(1, -1)))[0]
@@ -278,6 +285,10 @@ class Observable(Value):
 
         This is how to evaluate an observable with delays at chosen states.
         """
+        if (fitted := geometry_of(self.space).source.windows) is not None and hasattr(
+            windows, "dims"
+        ):
+            windows = aligned(windows, fitted.points.labels, "windows", "the fitted data")
         paths, combination = finite_copy(windows, "windows"), self._combination
         if paths.ndim < 2 or paths.shape[1] < combination.span or not paths.size:
             raise KoopalgValueError(

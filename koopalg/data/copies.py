@@ -31,10 +31,13 @@ def copy_keys(windows: Windows) -> Array | None:
     sample = over_trajectories(ensembles, tally)
     if math.gcd(*sample.counts) == 1 and not _copied(sample).any():
         return None
-    if (found := _keys(over_trajectories(ensembles, _listed))) is None:
+    keys = np.full(len(windows.lengths), -1)
+    everyone = np.arange(len(keys))
+    numbers = np.concatenate([everyone[e.numbers] for e in ensembles])
+    order = np.argsort(numbers)
+    if (found := _keys(over_trajectories(ensembles, _listed)[order])) is None:
         return None
-    keys = np.full(sum(e.members for e in windows.ensembles), -1)
-    keys[np.concatenate([e.first + np.arange(e.members) for e in ensembles])] = found
+    keys[numbers[order]] = found
     return keys
 
 

@@ -1,6 +1,5 @@
 """Storage for trajectories of one length, and checked reading from it."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -8,8 +7,8 @@ import attrs
 import numpy as np
 
 from koopalg._support.arrays import COPY_LIMIT, as_double, first_nonfinite, roundoff
-from koopalg._support.stored import Samples, is_dask, with_axis
-from koopalg._support.values import Array, Value, read_only
+from koopalg._support.stored import Samples, is_dask
+from koopalg._support.values import Array, Value
 from koopalg.data.points import Points
 from koopalg.errors import KoopalgValueError
 
@@ -60,6 +59,11 @@ class Ensemble(Value):
     def members(self) -> int:
         """The number of trajectories."""
         return len(self.parts[0])
+
+    @property
+    def numbers(self) -> slice | Array:
+        """The index of the members among all the trajectories of the data."""
+        return slice(self.first, self.first + self.members)
 
     @property
     def length(self) -> int:
@@ -119,37 +123,13 @@ class Ensemble(Value):
 
 def capture(parts: Sequence[Samples], places: Sequence[str], points: Points) -> Ensemble:
     """An ensemble that is checked and copied now if it is small, and is a view if not."""
-    if _stays_put(parts):
+    if stays_put(parts):
         return Ensemble(tuple(map(points.view, parts)), tuple(places))
     ensemble = Ensemble(tuple(points.view(part).copy() for part in parts), tuple(places))
     ensemble.read()
     return ensemble
 
 
-def capture_list(
-    trajectories: Sequence[Samples], place: str, points: Points
-) -> tuple[Ensemble, ...]:
-    """Ensembles for a list of trajectories. If they are copied, equal neighbours share one."""
-    if _stays_put(trajectories):
-        return tuple(
-            Ensemble((points.view(with_axis(x, 0)),), (place,), first)
-            for first, x in enumerate(trajectories)
-        )
-    ensembles, first = [], 0
-    for _, group in itertools.groupby(trajectories, key=lambda x: x.dtype):
-        # One copy and one check serve the many short pieces of a record with gaps.
-        alike = [x[:] for x in group]
-        states = read_only(points.view(np.concatenate(alike)[None])[:][0])
-        finite, start = np.isfinite(states).all(), 0
-        for length, run in itertools.groupby(map(len, alike)):
-            stop = start + (members := len(list(run))) * length
-            paths = states[start:stop].reshape(members, length, *states.shape[1:])
-            ensembles.append(Ensemble((paths,), (place,), first))
-            first, start = first + members, stop
-            if not finite:
-                ensembles[-1].read()
-    return tuple(ensembles)
-
-
-def _stays_put(arrays: Sequence[Samples]) -> bool:
+def stays_put(arrays: Sequence[Samples]) -> bool:
+    """Whether some arrays are viewed where they are, and not copied."""
     return sum(array.nbytes for array in arrays) > COPY_LIMIT or any(map(is_dask, arrays))

@@ -40,7 +40,7 @@ class Partition(Value, abc.ABC):
     def of_all(self, windows: Windows) -> Array:
         """The fold of every window, in order."""
         folds = []
-        for ensemble in windows.ensembles:
+        for ensemble in windows.groups:
             shape = (ensemble.members, max(0, ensemble.length - windows.length + 1))
             folds.append(_labels(self, ensemble, slice(0, shape[0]), slice(0, shape[1])).ravel())
         return np.concatenate(folds)[windows.time_order]
@@ -60,10 +60,9 @@ class Consecutive(Partition):
     @classmethod
     def of(cls, windows: Windows, count: int, keys: Array | None = None) -> "Consecutive":
         """At most `count` blocks of about equal size. Copies share `keys`, and so their place."""
-        widths = np.repeat(
-            [0 if e.phase else windows.total_width(e) for e in windows.ensembles],
-            [e.members for e in windows.ensembles],
-        )
+        widths = np.zeros(len(windows.lengths), int)
+        for ensemble in windows.groups:
+            widths[ensemble.numbers] = 0 if ensemble.phase else windows.total_width(ensemble)
         if keys is not None:
             distinct, firsts = np.unique(keys, return_index=True)
             widths = widths[firsts[distinct >= 0]]

@@ -12,8 +12,8 @@ from koopalg._support.text import counted
 from koopalg._support.values import Array
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.joined import Beside
-from koopalg.data.labelled import members_of, unlabelled
-from koopalg.data.subsets import subarray
+from koopalg.data.ragged import Ragged, rows_of, starts_of
+from koopalg.data.views import subarray
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import piece_rows
@@ -24,7 +24,8 @@ _PLACE = "row {time} of the inputs of trajectory {member}"
 def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
     """The same windows, with each state followed by the coordinates of the input at its time.
 
-    Unless the inputs must go `to_the_end`, that of a trajectory's last sample may be left out.
+    The inputs are arrays, as `matched_inputs` leaves them.
+    Unless they must go `to_the_end`, that of a trajectory's last sample may be left out.
     """
     if windows.stride > 1:
         raise KoopalgValueError(
@@ -32,6 +33,8 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
             "its steps. Fit the data without a lag."
         )
     given = _one_for_each(windows, inputs)
+    if (joint := _ragged_beside(windows, given, to_the_end)) is not None:
+        return joint
     drives = [_ensemble(given, ensemble, to_the_end) for ensemble in windows.ensembles]
     if len(shapes := sorted({drive.state_shape for drive in drives})) > 1:
         raise KoopalgValueError(
@@ -51,19 +54,37 @@ def with_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> Windows:
     return Windows(ensembles, windows.trajectory_weights, windows.length)
 
 
+def _ragged_beside(windows: Windows, given: Any, to_the_end: bool) -> Windows | None:
+    """Many short runs and their inputs in one array, if nothing is wrong and no digit is lost."""
+    if not isinstance(runs := windows.ensembles, Ragged) or not isinstance(given, list):
+        return None
+    counts, needed = np.fromiter(map(len, given), int), runs.lengths - (not to_the_end)
+    if np.any((counts < needed) | (counts > runs.lengths)) or runs.states.nbytes > COPY_LIMIT:
+        return None
+    if {(u.shape[1:], u.dtype) for u in given} != {(given[0].shape[-1:], runs.states.dtype)}:
+        return None
+    drive = np.concatenate([u[:] for u in given])[rows_of(starts_of(counts), needed)]
+    if not np.isfinite(drive).all():
+        return None
+    _require_change(Windows((Ensemble((drive[None],), (_PLACE,)),), None, 1))
+    beside = np.zeros((len(runs.states), drive.shape[1]), drive.dtype)
+    beside[rows_of(runs.starts, needed)] = drive
+    joint = attrs.evolve(runs, states=np.hstack([runs.states.reshape(len(beside), -1), beside]))
+    return Windows(joint, windows.trajectory_weights, windows.length)
+
+
 def _one_for_each(windows: Windows, inputs: Any) -> Samples | Sequence[Samples]:
     """An array (trajectories, times, m), or a list of arrays (times, m)."""
     count = windows.trajectory_count
-    pairs = all(ensemble.length == 2 for ensemble in windows.ensembles)
+    pairs = all(ensemble.length == 2 for ensemble in windows.groups)
     listed = isinstance(inputs, list | tuple) and (count > 1 or len(inputs) == 1)
     found: Samples | list[Samples]
     if listed and not pairs and all(np.ndim(u) for u in inputs):
-        pieces = [piece for u in inputs for piece in unlabelled(u)[0]]
-        found = [as_samples(u, f"The inputs of trajectory {j}") for j, u in enumerate(pieces)]
-    elif len(pieces := unlabelled(inputs)[0]) > 1 or (count == 1 and not pairs):
-        found = [as_samples(piece, "inputs") for piece in pieces]
+        found = [as_samples(u, f"The inputs of trajectory {j}") for j, u in enumerate(inputs)]
+    elif count == 1 and not pairs:
+        found = [as_samples(inputs, "inputs")]
     else:
-        found = as_stored_or_numeric(pieces[0] if pairs else members_of(inputs), "inputs")
+        found = as_stored_or_numeric(inputs, "inputs")
         if pairs and found.ndim in (1, 2):
             found = with_axis(found, 1)
         if found.ndim < 2 or (len(found) != count and not pairs):

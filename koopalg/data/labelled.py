@@ -2,24 +2,105 @@
 
 import contextlib
 import datetime
+import itertools
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
+import attrs
 import numpy as np
 
 from koopalg._support.extras import require
 from koopalg._support.feedback import warn
+from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
-from koopalg.data.time_axis import DAY, JITTER, TimeAxis, elapsed, names_time, runs, ticks
+from koopalg.data.labels import Aligner, is_a, is_labelled, label_values
+from koopalg.data.levels import named_runs, names_run, run_levels
+from koopalg.data.stamps import Provenance, Stamps
+from koopalg.data.time_axis import DAY, JITTER, TimeAxis, elapsed, names_time, run_bounds, ticks
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
 _DATE_LIKE = re.compile(r"\d[-/:]\d|\d\.\d+\.\d")
 _BOUNDS = re.compile(r".*_(bnds|bounds)")
-_RUN = re.compile(r"(ens(emble)?_?)?(members?|runs?|reali[sz]ation|traj(ectory)?|trial|number)?")
-_CALENDAR = re.compile("quarter|month|week|day|hour|minute", re.IGNORECASE)
 _UNEVEN = "Resample it, or give the values to optimized_dmd with times=."
+
+
+@attrs.frozen(eq=False)
+class Cut:
+    """Where a record's index cuts it into evenly spaced runs, oldest first.
+
+    Attributes
+    ----------
+    order, lengths
+        The index that puts the rows into that order, and the number of rows in each run.
+    step
+        That of the time index, if there is one.
+    provenance
+        The labels of the rows, in that order.
+    """
+
+    order: slice | Array
+    lengths: Array
+    step: float | None
+    provenance: Provenance
+
+    @classmethod
+    def of(cls, index: Any) -> "Cut":
+        """The cut that a pandas index makes. The runs that a MultiIndex names are kept apart."""
+        if (named := named_runs(index)) is None:
+            return cls._of_one(index)
+        names, rows, indexes = named
+        cuts = [cls._of_one(own) for own in indexes]
+        order = np.concatenate([own[cut.order] for own, cut in zip(rows, cuts, strict=True)])
+        return attrs.evolve(cls.joined(cuts, names), order=order)
+
+    @classmethod
+    def whole(cls, length: int) -> "Cut":
+        """The one run of rows that have no labels."""
+        return cls(slice(None), np.array([length]), None, Provenance(Stamps(), np.zeros(1, int)))
+
+    @classmethod
+    def joined(cls, cuts: list["Cut"], names: Array | None) -> "Cut":
+        """The runs of several records, once each is in order."""
+        known = [cut.provenance for cut in cuts]
+        firsts = np.cumsum([0, *(len(each.reordered) for each in known)])
+        provenance = Provenance(
+            Stamps.joined([each.stamps for each in known]),
+            np.concatenate([n + each.owners for n, each in zip(firsts, known, strict=False)]),
+            np.concatenate([each.reordered for each in known]),
+            names if names is not None and len(names) == firsts[-1] else None,
+        )
+        lengths = np.concatenate([cut.lengths for cut in cuts])
+        return cls(slice(None), lengths, common_step(cut.step for cut in cuts), provenance)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the record is one run, in the order in which it was given."""
+        return len(self.lengths) == 1 and not self.provenance.reordered.any()
+
+    def in_order(self, values: Any) -> Any:
+        """The rows of the record, run after run."""
+        return (
+            values if isinstance(self.order, slice) and not self.order.step else values[self.order]
+        )
+
+    def pieces(self, values: Any) -> list[Any]:
+        """The rows of each run."""
+        values, ends = self.in_order(values), np.cumsum(self.lengths).tolist()
+        return [values[a:b] for a, b in itertools.pairwise([0, *ends])] if ends[1:] else [values]
+
+    @classmethod
+    def _of_one(cls, index: Any) -> "Cut":
+        axis = TimeAxis(1.0, slice(None), np.zeros(max(len(index) - 1, 0), bool))
+        if (times := index_times(index) if len(index) > 1 else None) is not None:
+            axis = TimeAxis.required(times, "The index", _UNEVEN, "pass the bare values")
+        elif len(index) > 1:
+            axis = attrs.evolve(axis, breaks=_omitted_rows(index))
+        lengths = run_bounds(axis.breaks, np.ones(len(axis.breaks) + 1, bool))[1]
+        moved = np.array([axis.backwards or not isinstance(axis.order, slice)])
+        provenance = Provenance(Stamps.of(index)[axis.order], np.zeros(len(lengths), int), moved)
+        return cls(axis.order, lengths, None if times is None else axis.step, provenance)
 
 
 def unlabelled(x: Any) -> tuple[list[Any], float | None]:
@@ -28,44 +109,55 @@ def unlabelled(x: Any) -> tuple[list[Any], float | None]:
     Anything without such an index is one stretch, with no step. A stretch of an xarray object is
     a DataArray with time first, and is not read yet.
     """
-    if type(x) is np.ndarray:
-        return [x], None
-    if _is_a(x, "pandas", "Series", "DataFrame") and _has_runs(x.index):
-        found = [unlabelled(run) for run in _separate_runs(x)]
-        return [piece for pieces, _ in found for piece in pieces], common_step(s for _, s in found)
     values, index = values_and_index(x)
-    if index is None or len(index) < 2:
+    if index is None:
         return [values], None
-    present = np.ones(len(index), bool)
-    if (times := index_times(index)) is None:
-        return [values[run] for run in runs(_omitted_rows(index), present)], None
-    axis = TimeAxis.required(times, "The index", _UNEVEN, "pass the bare values")
-    if isinstance(axis.order, slice) and not (axis.backwards or axis.breaks.any()):
-        return [values], axis.step
-    values = values[axis.order]
-    return [values[run] for run in runs(axis.breaks, present)], axis.step
+    cut = Cut.of(index)
+    return cut.pieces(values), cut.step
 
 
 def unlabelled_stream(pieces: Iterable[Any], steps: list[float]) -> Iterator[Any]:
-    """The values of consecutive pieces. The step of their time index is put into `steps`."""
+    """Consecutive pieces, with their labels in one order. Their step is put into `steps`."""
     if not isinstance(pieces, Iterable) or hasattr(pieces, "shape"):
         raise KoopalgTypeError(
             "pieces must be an iterator or a list of arrays, each a run of states."
         )
-    last, count, total = None, 0, 0.0
-    for number, piece in enumerate(pieces):
-        values, index = values_and_index(piece)
+    last, count, total, align = None, 0, 0.0, Aligner()
+    for number, given in enumerate(pieces):
+        index = index_of(piece := time_first(given))
+        if not (
+            isinstance(piece, Sized) and getattr(piece, "shape", None) != () and not len(piece)
+        ):
+            piece = align(piece, f"Piece {number}")
         if index is not None and len(index):
+            if (named := named_runs(index)) is not None:
+                if len(named[0]) > 1:
+                    raise _interrupted(f"Piece {number} holds several runs")
+                index = named[2][0]
+            if index_times(index) is None and len(index) > 1 and _omitted_rows(index).any():
+                raise _interrupted(f"The row numbers of piece {number} have a gap")
             joined, last = index if last is None else last.append(index), index[-1:]
             if (times := index_times(joined)) is not None and len(gaps := np.diff(times)):
                 count, total = count + len(gaps), total + float(gaps.sum())
                 steps[:] = [float(f"{total / count:.12g}")]
                 if not np.all(np.abs(gaps - steps[0]) < JITTER * steps[0]):
-                    raise KoopalgValueError(
-                        f"The time index has a gap or turns back, at or in piece {number}. A "
-                        "stream is one trajectory: fit the runs apart, and merge them."
+                    raise _interrupted(
+                        f"The time index has a gap or turns back, at or in piece {number}"
                     )
-        yield values
+        yield piece
+
+
+def _interrupted(cause: str) -> KoopalgValueError:
+    return KoopalgValueError(
+        f"{cause}. A stream is one trajectory: fit the runs apart, and merge them."
+    )
+
+
+def stamps_of(x: Any) -> Stamps:
+    """The labels along the first axis of an object that has its samples there."""
+    if not is_a(x, "xarray", "DataArray") or not x.ndim or time_of(x)[1] is not None:
+        return Stamps.of(index_of(x))
+    return Stamps.of(x.indexes.get(x.dims[0]))
 
 
 def common_step(indexed: Iterable[float | None]) -> float | None:
@@ -78,46 +170,83 @@ def common_step(indexed: Iterable[float | None]) -> float | None:
     return steps[0] if steps else None
 
 
-def members_of(x: Any) -> Any:
-    """The trajectories in a labelled object, whose first axis may be time. Others pass through."""
-    if _is_a(x, "pandas", "Series", "DataFrame"):
-        if _has_runs(x.index):
-            return _separate_runs(x)
-        if x.index.dtype.kind in "mM" or names_time(x.index.name):
+def members_of(x: Any) -> tuple[Any, Stamps]:
+    """The trajectories in a labelled object, and their names. Others pass through.
+
+    The first axis of the object may be time.
+    """
+    x = _computed(x)
+    if is_a(x, "pandas", "Series", "DataFrame"):
+        if (named := named_runs(x.index)) is not None:
+            runs = [x.iloc[rows].set_axis(own) for rows, own in zip(*named[1:], strict=True)]
+            return runs, names_as_stamps(named[0])
+        if Stamps.of(x.index).kind.startswith(("dat", "dur")) or names_time(x.index.name):
             raise KoopalgTypeError(
                 f"The rows of this {type(x).__name__} are times. Use from_trajectory, or if each "
                 "column is a trajectory, pass a list of the columns."
             )
-        return _from_pandas(x)
-    if not _is_a(x, "xarray", "DataArray", "Dataset"):
+        return _from_pandas(x), names_as_stamps(label_values(x.index))
+    if not is_a(x, "xarray", "DataArray", "Dataset"):
+        return x, Stamps()
+    x = _stacked(x) if is_a(x, "xarray", "Dataset") else x
+    if x.ndim > 1 and x.dims[0] == time_of(x)[0]:
+        others = [d for d in x.dims[1:] if x.ndim == 2 or names_run(d)]
+        if len(others) != 1:
+            raise KoopalgValueError(
+                f"The first dimension, {x.dims[0]!r}, is time. Put the one that runs over the "
+                "trajectories first with transpose, or for one trajectory use from_trajectory."
+            )
+        x = x.transpose(others[0], ...)
+    index = x.indexes.get(x.dims[0]) if x.ndim else None
+    return list(x), names_as_stamps(None if index is None else label_values(index))
+
+
+def names_as_stamps(names: Array | None) -> Stamps:
+    """The names of some records, as labels to match others with."""
+    if names is None:
+        return Stamps()
+    return Stamps(names, "row numbers" if names.dtype.kind in "iu" else "names")
+
+
+def has_runs(x: Any) -> bool:
+    """Whether a pandas object holds several trajectories, which its MultiIndex names."""
+    return is_a(x, "pandas", "Series", "DataFrame") and run_levels(x.index) is not None
+
+
+def time_first(x: Any) -> Any:
+    """A pandas object, or a DataArray with time first. What is neither passes through."""
+    if type(x) is np.ndarray:
         return x
-    x = _stacked(x) if _is_a(x, "xarray", "Dataset") else x
-    if x.ndim < 2 or x.dims[0] != time_of(x)[0]:
-        return list(x)
-    others = x.dims[1:] if x.ndim == 2 else [d for d in x.dims if _RUN.fullmatch(str(d).lower())]
-    if len(others) != 1:
-        raise KoopalgValueError(
-            f"The first dimension, {x.dims[0]!r}, is time. Put the one that runs over the "
-            "trajectories first with transpose, or for one trajectory use from_trajectory."
-        )
-    return list(x.transpose(others[0], ...))
+    if not is_a(x := _computed(x), "xarray", "DataArray", "Dataset", "Variable"):
+        return x
+    if is_a(x, "xarray", "Dataset"):
+        x = _stacked(x)
+    elif is_a(x, "xarray", "Variable"):
+        x = sys.modules["xarray"].DataArray(x)
+    dimension = time_of(x)[0]
+    return x if dimension is None or x.dims[0] == dimension else x.transpose(dimension, ...)
+
+
+def index_of(x: Any) -> Any:
+    """The pandas index of the samples of what `time_first` gives, if there is one."""
+    if type(x) is np.ndarray:
+        return None
+    if is_a(x, "xarray", "DataArray"):
+        return None if (clock := time_of(x)[1]) is None else x[clock].to_index()
+    if is_a(x, "netCDF4", "Variable"):
+        return _netcdf_index(x)
+    return x.index if is_labelled(x) else None
+
+
+def values_of(x: Any) -> Any:
+    """The numbers of a pandas object. Anything else, which may not be read yet, passes through."""
+    return _from_pandas(x) if is_labelled(x) and not hasattr(x, "dims") else x
 
 
 def values_and_index(x: Any) -> tuple[Any, Any]:
     """The values with time first, and the pandas index of the samples if there is one."""
-    if _is_a(x, "pandas", "Series", "DataFrame"):
-        return _from_pandas(x), x.index
-    if _is_a(x, "netCDF4", "Variable"):
-        return x, _netcdf_index(x)
-    if not _is_a(x, "xarray", "DataArray", "Dataset", "Variable"):
-        return x, None
-    if _is_a(x, "xarray", "Dataset"):
-        x = _stacked(x)
-    elif _is_a(x, "xarray", "Variable"):
-        x = sys.modules["xarray"].DataArray(x)
-    dimension, clock = time_of(x)
-    ordered = x if dimension is None or x.dims[0] == dimension else x.transpose(dimension, ...)
-    return ordered, None if clock is None else x[clock].to_index()
+    x = time_first(x)
+    return values_of(x), index_of(x)
 
 
 def time_of(x: Any) -> tuple[Any, Any]:
@@ -134,11 +263,8 @@ def index_times(index: Any) -> Array | None:
     """The times of an index, in seconds if they are dates or durations, or None if it has none."""
     if index.nlevels > 1:
         return None
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
-    if index.dtype.kind in "mM":
-        unit = getattr(index.dtype, "unit", None) or getattr(index, "unit", "ns")
-        return elapsed(index.to_numpy(f"{index.dtype.kind}8[{unit}]"))
+    if hasattr(index, "to_timestamp") or index.dtype.kind in "mM":
+        return elapsed(label_values(index))
     if index.dtype.kind == "f" or (index.dtype.kind in "iu" and names_time(index.name)):
         return elapsed(np.asarray(index))
     if isinstance(first := index[0], datetime.time):
@@ -152,9 +278,9 @@ def index_times(index: Any) -> Array | None:
     return None
 
 
-def _is_a(x: Any, library: str, *classes: str) -> bool:
-    module = sys.modules.get(library)
-    return any(isinstance(x, getattr(module, name, ())) for name in classes)
+def _computed(x: Any) -> Any:
+    """A Dask frame as one of pandas, since its index must be seen whole to find the gaps."""
+    return x.compute() if is_a(x, "dask.dataframe", "Series", "DataFrame") else x
 
 
 def _is_moment(value: object) -> bool:
@@ -177,7 +303,7 @@ def _omitted_rows(index: Any) -> Array:
 
 
 def _netcdf_index(x: Any) -> Any:
-    clocks = [x.group().variables.get(name) for name in x.dimensions]
+    clocks = [_netcdf_coordinate(x.group(), name) for name in x.dimensions]
     units = [str(getattr(clock, "units", "")) for clock in clocks]
     timed = [j for j, name in enumerate(x.dimensions) if names_time(name) or " since " in units[j]]
     if timed and timed[0]:
@@ -187,38 +313,24 @@ def _netcdf_index(x: Any) -> Any:
         )
     if not timed or clocks[0] is None:
         return None
-    times = np.asarray(clocks[0][:], float)
+    if np.isnan(times := unmasked(clocks[0][:])).any():
+        raise KoopalgValueError(
+            f"The NetCDF variable has no time in row {np.isnan(times).argmax()} (counting from 0). "
+            "Open its file with read_data, which leaves such rows out."
+        )
     # Units that name no date, or no fixed length, leave the numbers as they are.
     with contextlib.suppress(ValueError):
         calendar = getattr(clocks[0], "calendar", "standard")
         times = sys.modules["netCDF4"].num2date(times, units[0], calendar)
-    return require("pandas", "io", "Reading times").Index(times)
+    return require("pandas", "io", "Reading times").Index(times, name="time")
 
 
-def _has_runs(index: Any) -> bool:
-    """Whether an index has several levels, which are not just the parts of a calendar."""
-    if index.nlevels == 1 or any(_CALENDAR.fullmatch(str(name)) for name in index.names[1:]):
-        return False
-    outer, inner = index.levels[0], index.levels[1]
-    return not (outer.dtype.kind == inner.dtype.kind == "i" and 1500 < outer[0] < 2400)
-
-
-def _separate_runs(x: Any) -> list[Any]:
-    """The runs of a table whose index has a level of times, and other levels that name a run."""
-    levels = x.index.levels
-    timed = [j for j, level in enumerate(levels) if level.dtype.kind in "mM"] or [
-        j for j, level in enumerate(levels) if names_time(level.name)
-    ]
-    if len(timed) != 1:
-        raise KoopalgTypeError(
-            f"The MultiIndex has the levels {list(x.index.names)}, and not just one of them is "
-            "time. Name that one 'time', or pass a list of the runs to from_trajectories."
-        )
-    others = [j for j in range(len(levels)) if j not in timed]
-    groups = x.groupby(
-        level=others if others[1:] else others[0], sort=False, observed=True, dropna=False
-    )
-    return [run.droplevel(others) for _, run in groups]
+def _netcdf_coordinate(group: Any, dimension: str) -> Any:
+    """The variable of a dimension, which a group may inherit from its parents."""
+    while dimension not in group.variables and dimension not in group.dimensions and group.parent:
+        group = group.parent
+    found = group.variables.get(dimension)
+    return found if found is not None and found.dimensions == (dimension,) else None
 
 
 def _from_pandas(x: Any) -> Array:
@@ -245,7 +357,7 @@ def _stacked(dataset: Any) -> Any:
     changing = {
         name: given
         for name, given in dataset.data_vars.items()
-        if (given.ndim if dimension is None else dimension in given.dims)
+        if (given.ndim or not dataset.sizes if dimension is None else dimension in given.dims)
         and not (name in bounds or _BOUNDS.fullmatch(str(name)))
     }
     alike = len({frozenset(given.dims) for given in changing.values()}) == 1

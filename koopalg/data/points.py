@@ -12,6 +12,7 @@ from koopalg._support.arrays import as_double, as_numeric, require_real
 from koopalg._support.extras import require
 from koopalg._support.stored import Samples, StoredArray, is_dask, unmasked
 from koopalg._support.values import Array, Value, lazy
+from koopalg.data.labels import Labels, aligned, require_same_labels
 from koopalg.errors import KoopalgValueError
 
 Box = tuple[slice, ...]
@@ -32,7 +33,7 @@ class Points(Value):
         A point of weight zero is left out, as a missing one is.
     dimensions, coordinates
         The names of the axes, and the (name, dimensions, values) of each coordinate, if the field
-        came from xarray.
+        came from pandas or xarray.
 
     Examples
     --------
@@ -54,19 +55,17 @@ class Points(Value):
     def of(cls, first: Array, labelled: Any = None) -> Self:
         """The layout that a first field shows. Whatever reads the others checks them against it.
 
-        `labelled` is an xarray object whose last dimensions are those of the field.
+        `labelled` is its `Labels`, or a pandas or xarray object whose last axes are the field's.
         """
         absent = np.isnan(first).ravel()
         missing = absent if absent.any() and not absent.all() else None
-        if labelled is None or not first.ndim:
-            return cls(first.shape, missing)
-        dimensions = labelled.dims[-first.ndim :]
-        coordinates = tuple(
-            (str(name), tuple(map(str, given.dims)), _plain(given.values))
-            for name, given in labelled.coords.items()
-            if given.dims and set(given.dims) <= set(dimensions)
-        )
-        return cls(first.shape, missing, None, tuple(map(str, dimensions)), coordinates)
+        labels = labelled if isinstance(labelled, Labels) else Labels.of(labelled, first.ndim)
+        return cls(first.shape, missing, None, *labels)
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the axes, and their coordinates."""
+        return Labels(self.dimensions, self.coordinates)
 
     @property
     def is_plain(self) -> bool:
@@ -106,6 +105,7 @@ class Points(Value):
 
     def states(self, fields: Any, name: str) -> Array:
         """Finite states (..., d), from fields that are whole, flat, or flat as `data.x` is."""
+        fields = aligned(fields, self.labels, name, "the data")
         values, size = as_numeric(unmasked(fields), name), math.prod(self.shape)
         leading = values.ndim - len(self.shape)
         if leading >= 0 and values.shape[leading:] == self.shape:
@@ -156,6 +156,10 @@ class Points(Value):
             return True
         return np.array_equal(self.missing, other.missing)
 
+    def require_labels_of(self, other: "Points", name: str, other_name: str) -> None:
+        """Refuse labels that are not the other layout's, in its order."""
+        require_same_labels(self.labels, other.labels, name, other_name)
+
     def to_xarray(self, fields: Array, along: str, coordinates: dict[str, Array]) -> Any:
         """A DataArray of fields, with a first dimension `along` that has the given coordinates."""
         dimensions = self.dimensions or tuple(f"dim_{j}" for j in range(len(self.shape)))
@@ -169,21 +173,18 @@ class Points(Value):
         return xarray.DataArray(np.array(fields), labels, (along, *dimensions))
 
     def _aligned(self, weights: Any) -> Any:
-        """Weights from xarray, with their axes put where the field has them."""
-        if not (self.dimensions and hasattr(weights, "dims") and hasattr(weights, "coords")):
-            return weights
+        """Labelled weights, with their axes and labels put where the field has them."""
+        if not self.dimensions or not hasattr(weights, "coords") or self.dimensions == ("dim_0",):
+            return aligned(weights, self.labels, "point_weights", "the field")
         if others := set(weights.dims) - set(self.dimensions):
             raise KoopalgValueError(
                 f"point_weights has the dimension {others.pop()!r}, but the field has only "
                 f"{', '.join(self.dimensions)}."
             )
-        for name, _, values in self.coordinates:
-            if name in weights.indexes and not np.array_equal(_plain(weights[name].values), values):
-                raise KoopalgValueError(
-                    f"point_weights and the field differ in {name!r}. Align them with reindex_like."
-                )
         absent = [name for name in self.dimensions if name not in weights.dims]
-        return weights.expand_dims(absent).transpose(*self.dimensions).values
+        return aligned(
+            weights.expand_dims(absent), self.labels, "point_weights", "the field"
+        ).values
 
     def _point(self, place: int) -> str:
         return f"point {list(map(int, np.unravel_index(place, self.shape)))} (counting from 0)"
@@ -250,11 +251,3 @@ def covering(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
         else:
             yield (slice(row, stop // inner), *(slice(0, length) for length in shape[1:]))
             start = stop // inner * inner
-
-
-def _plain(values: Array) -> Array:
-    return (
-        np.array([str(v) for v in values.flat]).reshape(values.shape)
-        if values.dtype.kind in "OT"
-        else values.copy()
-    )

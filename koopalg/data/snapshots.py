@@ -1,7 +1,7 @@
 """Snapshot data: states together with the states that follow them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -21,16 +21,21 @@ from koopalg._support.memory import require_memory
 from koopalg._support.stored import Samples, with_axis
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy, read_only
-from koopalg.data.ensemble import Ensemble, capture, capture_list
-from koopalg.data.labelled import common_step, members_of, unlabelled, values_and_index
+from koopalg.data.ensemble import Ensemble, capture
+from koopalg.data.labelled import Cut, index_of, members_of, stamps_of, time_first, values_of
+from koopalg.data.labels import Aligner, Labels
+from koopalg.data.matching import by_name, paired, row_weights
 from koopalg.data.points import Points
 from koopalg.data.quadrature import Quadrature, is_rule
+from koopalg.data.ragged import capture_list, capture_runs
+from koopalg.data.stamps import Provenance
 from koopalg.data.subsets import lagged, sliced
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
-_IN_TRAJECTORY = "row {time} of trajectory {member}"
+IN_TRAJECTORY = "row {time} of trajectory {member}"
+_BARE = Cut.whole(0)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False, init=False)
@@ -48,6 +53,9 @@ class SnapshotData(Value):
 
     Points of a field that are NaN or masked at all times are left out. `x`, `y` and dictionaries
     see only the others, and modes and predictions have NaN there.
+
+    The labels of pandas and xarray objects are kept, and are compared with those of whatever
+    meets the data later. Labels in another order are aligned or refused.
 
     Parameters
     ----------
@@ -67,16 +75,20 @@ class SnapshotData(Value):
     (array([1. , 0.5, 8. ]), array([0.5 , 0.25, 4.  ]))
     """
 
-    _ensembles: tuple[Ensemble, ...]
+    _ensembles: Sequence[Ensemble]
     _trajectory_weights: Array | None
     _scalar: bool
     dt: float
     _layout: Points | None
+    _provenance: Provenance | None
 
     def __init__(
         self, x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None, dt: float = 1.0
     ) -> None:
-        x, y = values_and_index(x)[0], values_and_index(y)[0]
+        x, y = paired(x, y)
+        labels, stamps = Labels.of(x), stamps_of(x)
+        weights = row_weights(weights, stamps, stamps_of(y))
+        x, y = values_of(x), values_of(y)
         before, after = as_samples(x, "x"), as_samples(y, "y")
         if before.shape != after.shape:
             raise KoopalgValueError(
@@ -84,9 +96,10 @@ class SnapshotData(Value):
                 "because each row of y is the image of that row of x."
             )
         places = ["row {member} of x", "row {member} of y"]
-        points = _points_of(before, 1, x)
+        points = _points_of(before, 1, labels)
         ensemble = capture([with_axis(before, 1), with_axis(after, 1)], places, points)
-        self._fill((ensemble,), weights, "pair", dt, np.ndim(x) == 1, points)
+        known = None if stamps.kind == "nothing" else Provenance(stamps)
+        self._fill((ensemble,), weights, "pair", dt, np.ndim(x) == 1, points, known)
 
     @classmethod
     def from_trajectory(cls, x: ArrayLike, dt: float | None = None) -> Self:
@@ -95,13 +108,13 @@ class SnapshotData(Value):
         A pandas or xarray object is cut at the gaps in its time index. Its step, in seconds if the
         index holds dates, is the default for `dt`. Otherwise the default is 1.
         """
-        pieces, step = unlabelled(x)
-        if len(pieces) > 1:
-            return cls.from_trajectories(pieces, dt=step if dt is None else dt)
-        samples, scalar = as_samples(pieces[0], "The trajectory"), np.ndim(pieces[0]) == 1
-        points = _points_of(samples, 1, pieces[0])
-        ensemble = capture([with_axis(samples, 0)], ["row {time}"], points)
-        return cls._from_ensembles((ensemble,), None, _step(dt, [step]), scalar, points)
+        index, labels, values = index_of(x := time_first(x)), Labels.of(x), values_of(x)
+        if index is None:
+            return cls._of_runs(values, None, _step(dt, None), labels, None)
+        cut = Cut.of(index)
+        return cls._of_runs(
+            cut.in_order(values), cut.lengths, _step(dt, cut.step), labels, cut.provenance
+        )
 
     @classmethod
     def from_trajectories(
@@ -123,23 +136,33 @@ class SnapshotData(Value):
         dt
             The time between samples, with the default of `from_trajectory`.
         """
-        if hasattr(trajectories := members_of(trajectories), "shape"):
+        trajectories, names = members_of(trajectories)
+        weights = weights if weights is None else by_name(weights, names, "weights")
+        if hasattr(trajectories, "shape"):
             array = as_stored_or_numeric(trajectories, "trajectories")
             paths = _as_trajectory_array(array)
-            ensemble = capture([paths], [_IN_TRAJECTORY], points := _points_of(paths, 2))
-            return cls._from_ensembles((ensemble,), weights, _step(dt, []), array.ndim == 2, points)
+            ensemble = capture([paths], [IN_TRAJECTORY], points := _points_of(paths, 2))
+            return cls._from_ensembles(
+                (ensemble,), weights, _step(dt, None), array.ndim == 2, points
+            )
         if not isinstance(trajectories, Iterable):
             raise KoopalgTypeError(
                 f"trajectories must be a list or an array, not {type(trajectories).__name__}."
             )
-        found = list(map(unlabelled, trajectories))
-        pieces = [piece for stretches, _ in found for piece in stretches]
-        if weights is not None and len(pieces) > len(found):
+        align, cuts, pieces = Aligner(), list[Cut | None](), []
+        for number, given in enumerate(trajectories):
+            index = index_of(x := align(time_first(given), f"Trajectory {number}"))
+            cuts.append(cut := None if index is None else Cut.of(index))
+            pieces += [x] if cut is None else cut.pieces(values_of(x))
+        if weights is not None and len(pieces) > len(cuts):
             raise KoopalgValueError("A weighted trajectory has gaps. Cut it, and weigh each piece.")
-        arrays, step = _as_trajectory_list(pieces), _step(dt, [s for _, s in found])
-        points = _points_of(arrays[0], 1, pieces[0])
-        ensembles = capture_list(arrays, _IN_TRAJECTORY, points)
-        return cls._from_ensembles(ensembles, weights, step, np.ndim(pieces[0]) == 1, points)
+        arrays, step, known = _as_trajectory_list(pieces), None, None
+        if any(cuts) or names.kind != "nothing":
+            whole = Cut.joined([cut or _BARE for cut in cuts], names.values)
+            step, known = whole.step, whole.provenance
+        points, scalar = _points_of(arrays[0], 1, align.labels), np.ndim(pieces[0]) == 1
+        ensembles = capture_list(arrays, IN_TRAJECTORY, points)
+        return cls._from_ensembles(ensembles, weights, _step(dt, step), scalar, points, known)
 
     @classmethod
     def from_map(
@@ -279,43 +302,58 @@ class SnapshotData(Value):
 
     def __repr__(self) -> str:
         text = f"{counted(len(self), 'pair')} of {counted(self._pairs.state_size, 'coordinate')}"
-        if any(ensemble.length > 2 for ensemble in self._ensembles):
+        if any(ensemble.length > 2 for ensemble in self._pairs.groups):
             text += f" in {counted(self._pairs.trajectory_count, 'trajectory', 'trajectories')}"
         return f"<SnapshotData: {text}, dt={self.dt:g}>"
 
     @lazy
     def _pairs(self) -> Windows:
-        weights = self._trajectory_weights
-        return Windows(self._ensembles, weights, 2, self.state_shape, layout=self._layout)
+        weights, shape = self._trajectory_weights, self.state_shape
+        return Windows(self._ensembles, weights, 2, shape, 0, self._layout, self._provenance)
+
+    @classmethod
+    def _of_runs(
+        cls, values: Any, lengths: Array | None, dt: float, labels: Labels, known: Provenance | None
+    ) -> Self:
+        samples = as_samples(values, "The trajectory")
+        points, scalar = _points_of(samples, 1, labels), np.ndim(values) == 1
+        ensembles: Sequence[Ensemble]
+        if lengths is None or len(lengths) == 1:
+            ensembles = (capture([with_axis(samples, 0)], ["row {time}"], points),)
+        else:
+            ensembles = capture_runs(samples, lengths, IN_TRAJECTORY, points)
+        return cls._from_ensembles(ensembles, None, dt, scalar, points, known)
 
     @classmethod
     def _from_ensembles(
         cls,
-        ensembles: tuple[Ensemble, ...],
+        ensembles: Sequence[Ensemble],
         weights: ArrayLike | None,
         dt: float,
         scalar: bool,
         points: Points | None = None,
+        known: Provenance | None = None,
     ) -> Self:
         data = cls.__new__(cls)
-        data._fill(ensembles, weights, "trajectory", dt, scalar, points)
+        data._fill(ensembles, weights, "trajectory", dt, scalar, points, known)
         return data
 
     def _fill(
         self,
-        ensembles: tuple[Ensemble, ...],
+        ensembles: Sequence[Ensemble],
         weights: ArrayLike | None,
         each: str,
         dt: float,
         scalar: bool,
         points: Points | None,
+        known: Provenance | None,
     ) -> None:
-        members = sum(ensemble.members for ensemble in ensembles)
+        members = sum(ensemble.members for ensemble in Windows(ensembles, None, 2).groups)
         shares = None if weights is None else as_weights(weights, members, each)
         layout = points if points and (points.dimensions or not points.is_plain) else None
         if scalar and layout:
-            layout = attrs.evolve(layout, shape=())
-        self.__attrs_init__(ensembles, shares, scalar, as_positive(dt, "dt"), layout)
+            layout = Points((), layout.missing, layout.scales)
+        self.__attrs_init__(ensembles, shares, scalar, as_positive(dt, "dt"), layout, known)
         if not len(self):
             raise KoopalgValueError(
                 "The data holds no pair of states: a trajectory needs 2 samples, and the longest "
@@ -331,17 +369,45 @@ def windows_of(data: SnapshotData, length: int = 2) -> Windows:
 def snapshots_of(pairs: Windows, dt: float) -> SnapshotData:
     """The inverse of `windows_of`."""
     weights, scalar = pairs.trajectory_weights, pairs.sample_shape == ()
-    return SnapshotData._from_ensembles(pairs.ensembles, weights, dt, scalar, pairs.layout)
+    return SnapshotData._from_ensembles(
+        pairs.ensembles, weights, dt, scalar, pairs.layout, pairs.provenance
+    )
 
 
-def _points_of(samples: Samples, leading: int, given: Any = None) -> Points:
+def ragged_snapshots(
+    states: Any,
+    lengths: ArrayLike,
+    dt: float,
+    labels: Labels | None = None,
+    provenance: Provenance | None = None,
+) -> SnapshotData:
+    """What `from_trajectories` gives, from all the rows in one array and the length of each run.
+
+    It makes no Python object for a run. The `labels` of a state are by default those of `states`,
+    which may be a DataFrame or a DataArray with time first. Its index is not looked at.
+
+    Examples
+    --------
+    >>> ragged_snapshots([1, 0.5, 0.25, 8, 4], [3, 2], dt=0.1)
+    <SnapshotData: 3 pairs of 1 coordinate in 2 trajectories, dt=0.1>
+    """
+    counts = np.array(lengths)
+    is_list = counts.ndim == 1 and counts.dtype.kind in "iu" and bool(np.all(counts > 0))
+    if not is_list or counts.sum() != len(states):
+        raise KoopalgValueError(
+            f"lengths must be positive whole numbers that add up to the {len(states):,} rows."
+        )
+    labels = Labels.of(states) if labels is None else labels
+    return SnapshotData._of_runs(values_of(states), counts.astype(int), dt, labels, provenance)
+
+
+def _points_of(samples: Samples, leading: int, labels: Labels | None = None) -> Points:
     shape = samples.shape[leading:]
     if math.prod(shape) == 1:
         first = np.zeros(shape)
     else:
         first = samples[(slice(1),) * leading].reshape(shape)
-    labelled = hasattr(type(given), "coords") and hasattr(given, "dims") and given.ndim > 1
-    return Points.of(first, given if labelled else None)
+    return Points.of(first, labels)
 
 
 def _as_trajectory_array(array: Samples) -> Samples:
@@ -353,9 +419,8 @@ def _as_trajectory_array(array: Samples) -> Samples:
     return with_axis(array, 2) if array.ndim == 2 else array
 
 
-def _step(given: float | None, indexed: list[float | None]) -> float:
-    step = common_step(indexed) or 1.0
-    return step if given is None else given
+def _step(given: float | None, indexed: float | None) -> float:
+    return (indexed or 1.0) if given is None else given
 
 
 def _as_trajectory_list(given: list[ArrayLike]) -> list[Samples]:

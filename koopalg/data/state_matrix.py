@@ -12,6 +12,7 @@ from koopalg._support.feedback import progress
 from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.ensemble import Ensemble
+from koopalg.data.ragged import Ragged
 from koopalg.data.tasks import reduce_coordinates
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
@@ -35,7 +36,7 @@ class StateMatrix(Value):
     @lazy
     def count(self) -> int:
         """The number n of states."""
-        return sum(ensemble.members * ensemble.length for ensemble in self.pairs.ensembles)
+        return sum(ensemble.members * ensemble.length for ensemble in self.pairs.groups)
 
     @property
     def is_wide(self) -> bool:
@@ -45,9 +46,8 @@ class StateMatrix(Value):
     @lazy
     def before(self) -> Array:
         """The row of each pair's first state. Its second state is the next row."""
-        lengths = [np.full(e.members, e.length) for e in self.pairs.ensembles]
-        rows = np.delete(np.arange(self.count), np.cumsum(np.concatenate(lengths)) - 1)
-        return rows[self.pairs.time_order]
+        rows = np.delete(np.arange(self.count), np.cumsum(self.pairs.lengths) - 1)
+        return rows if self.pairs.stride == 1 else rows[self.pairs.time_order]
 
     @lazy
     def frame(self) -> Array:
@@ -68,7 +68,10 @@ class StateMatrix(Value):
 
     def rows(self) -> Iterator[Array]:
         """S, some states at a time."""
-        for ensemble in self.pairs.ensembles:
+        if isinstance(runs := self.pairs.ensembles, Ragged):
+            yield from runs.read(piece_rows(self.pairs.state_size))
+            return
+        for ensemble in runs:
             shape = (ensemble.members, ensemble.length)
             for _, (members, times) in boxes(shape, piece_rows(self.pairs.state_size)):
                 yield ensemble.read(members, times).reshape(-1, self.pairs.state_size)

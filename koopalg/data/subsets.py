@@ -1,22 +1,25 @@
 """Runs of the pairs of some data, and its pairs at a longer lag, as views of the same states."""
 
-from collections.abc import Iterable
-
 import attrs
 import numpy as np
 
 from koopalg._support.feedback import warn
-from koopalg._support.stored import Samples, StoredArray
+from koopalg._support.stored import Samples
 from koopalg._support.text import counted
 from koopalg._support.values import Array
 from koopalg.data.ensemble import Ensemble
-from koopalg.data.points import KeptPoints, covering
+from koopalg.data.points import covering
+from koopalg.data.ragged import Ragged, pairs_within
+from koopalg.data.views import subarray
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 
 
 def sliced(pairs: Windows, run: range) -> Windows:
     """A run of the pairs, counted in the order of time. Each keeps its weight."""
+    known = pairs.provenance and pairs.provenance.sliced(pairs.lengths, run)
+    if isinstance(pairs.ensembles, Ragged):
+        return attrs.evolve(_sliced_runs(pairs, pairs.ensembles, run), provenance=known)
     found, before = [], 0
     for phases in pairs.phases.values():
         size = phases[0].members * (width := pairs.total_width(phases[0]))
@@ -31,7 +34,14 @@ def sliced(pairs: Windows, run: range) -> Windows:
                 (cut, pairs.member_weights(phases[0])[members] * (times.stop - times.start))
             )
         before += size
-    return _renumbered(pairs, found)
+    return attrs.evolve(_renumbered(pairs, found), provenance=known)
+
+
+def _sliced_runs(pairs: Windows, runs: Ragged, run: range) -> Windows:
+    (kept, skipped, counts), weights = pairs_within(runs.lengths, run), pairs.trajectory_weights
+    part = attrs.evolve(runs, starts=runs.starts[kept] + skipped, lengths=counts)
+    shares = None if weights is None else weights[kept] / (runs.lengths[kept] - 1) * (counts - 1)
+    return attrs.evolve(pairs, ensembles=part, trajectory_weights=shares)
 
 
 def lagged(pairs: Windows, lag: int) -> Windows:
@@ -76,7 +86,7 @@ def _renumbered(like: Windows, found: list[tuple[list[Ensemble], Array]]) -> Win
             shares.append(weights / len(kept))
             first += e.members
     given = None if like.trajectory_weights is None else np.concatenate(shares)
-    return attrs.evolve(like, ensembles=tuple(ensembles), trajectory_weights=given)
+    return attrs.evolve(like, ensembles=tuple(ensembles), trajectory_weights=given, provenance=None)
 
 
 def _view(ensemble: Ensemble, members: slice, times: slice) -> Ensemble:
@@ -92,33 +102,3 @@ def _view(ensemble: Ensemble, members: slice, times: slice) -> Ensemble:
         stride=ensemble.stride * (times.step or 1),
         origin=(ensemble.origin[0], ensemble.origin[1] + ensemble.stride * times.start),
     )
-
-
-def subarray(array: Samples, *box: slice) -> Samples:
-    """A box of an array, with any steps, which stays where the array is."""
-    if isinstance(array, np.ndarray):
-        return array[box]
-    runs = _within(array.runs if isinstance(array, _Strided) else map(range, array.shape), box)
-    shape = tuple(map(len, runs))
-    if isinstance(array, KeptPoints):
-        return attrs.evolve(array, source=subarray(array.source, *box), shape=shape)
-    view = _Strided(array.source, shape, array.added, array.dtype, runs)
-    if array.is_dask:
-        return attrs.evolve(array, source=array.source[view.source_box(())[0]], shape=shape)
-    return view
-
-
-@attrs.frozen(eq=False)
-class _Strided(StoredArray):
-    """The entries of a stored array at a range of indices along each axis."""
-
-    runs: tuple[range, ...]
-
-    def source_box(self, box: tuple[slice, ...]) -> tuple[tuple[slice, ...], tuple[int, ...]]:
-        runs = _within(self.runs, box)
-        kept = [run for run, added in zip(runs, self.added, strict=True) if not added]
-        return tuple(slice(r.start, r.stop, r.step) for r in kept), tuple(map(len, runs))
-
-
-def _within(runs: Iterable[range], box: tuple[slice, ...]) -> tuple[range, ...]:
-    return tuple(run[box[axis]] if axis < len(box) else run for axis, run in enumerate(runs))

@@ -19,6 +19,7 @@ from koopalg._support.stored import Samples, StoredArray, is_dask, unmasked
 from koopalg._support.values import Array
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.points import KeptPoints
+from koopalg.data.ragged import Ragged
 from koopalg.data.windows import Windows
 from koopalg.linalg.blocks import boxes, slices, task_rows
 
@@ -29,6 +30,8 @@ _FAN_IN = 4
 
 def on_dask(ensembles: Sequence[Ensemble]) -> bool:
     """Whether any of the states are in a Dask array."""
+    if isinstance(ensembles, Ragged):
+        return False
     return any(is_dask(part) for ensemble in ensembles for part in ensemble.parts)
 
 

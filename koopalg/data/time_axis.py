@@ -48,7 +48,8 @@ def elapsed(times: Array) -> Array:
     """Times as floats. Dates and durations become seconds from the first that is known."""
     if times.dtype.kind in "iu":
         # Nanoseconds since 1970 have more digits than a float.
-        return (times - times.min()).astype(float) if times.max() > 2**52 else times.astype(float)
+        large = times.size and max(int(times.max()), -int(times.min())) > 2**52
+        return (times - times.min()).astype(float) if large else times.astype(float)
     if times.dtype.kind not in "mM":
         return times.real.astype(float, copy=False)
     # Differences in nanoseconds overflow after 292 years, so whole seconds are taken apart.
@@ -102,7 +103,7 @@ class TimeAxis:
     @classmethod
     def in_order(cls, times: Array) -> "TimeAxis | None":
         """The same, but sorted if that closes gaps. Runs that overlap are never interleaved."""
-        given = cls.of(times)
+        given = cls.of(times := elapsed(times))
         if given is not None and not np.any(np.diff(times[given.order]) < 0):
             return given
         if (axis := cls.of(times[order := np.argsort(times, kind="stable")])) is None:
@@ -118,7 +119,7 @@ class TimeAxis:
 
         `remedy` says what takes uneven times, and `as_even` how to ignore the times.
         """
-        axis = cls.in_order(times)
+        axis = cls.in_order(times := elapsed(times))
         ordered = np.sort(times) if axis is None else times[axis.order]
         if axis is None or axis.is_uneven(ordered):
             raise KoopalgValueError(
@@ -182,7 +183,7 @@ class TimeAxis:
 
 def uneven_order(times: Array, present: Array) -> Array | None:
     """The samples that are present, oldest first, if their times suit no axis. Otherwise None."""
-    if (axis := TimeAxis.in_order(times)) is not None:
+    if (axis := TimeAxis.in_order(times := elapsed(times))) is not None:
         ordered = times[axis.order]
         if not (axis.is_uneven(ordered) or axis.is_fragmented(ordered)):
             return None
@@ -257,6 +258,13 @@ def _rounded(steps: Array) -> tuple[float, float] | None:
 
 def runs(breaks: Array, present: Array) -> list[slice]:
     """The longest stretches of samples that are present, with no break between them."""
+    starts, lengths = run_bounds(breaks, present)
+    return list(map(slice, starts.tolist(), (starts + lengths).tolist()))
+
+
+def run_bounds(breaks: Array, present: Array) -> tuple[Array, Array]:
+    """The first sample and the length of each of those stretches."""
     cuts = np.flatnonzero(breaks | (present[1:] != present[:-1])) + 1
-    edges = [0, *cuts.tolist(), len(present)]
-    return [slice(a, b) for a, b in itertools.pairwise(edges) if present[a]]
+    edges = np.concatenate([[0], cuts, [len(present)]])
+    kept = present[edges[:-1]]
+    return edges[:-1][kept], np.diff(edges)[kept]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -16,6 +16,8 @@ from koopalg._support.text import counted
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.points import Points
+from koopalg.data.ragged import Ragged
+from koopalg.data.stamps import Provenance, Stamps
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.blocks import slices
 
@@ -50,18 +52,41 @@ class Windows(Value):
     Without `trajectory_weights` each of the M windows weighs 1/M. With them, a trajectory's
     weight is shared equally among its windows. `sample_shape` is the shape in which the user gave
     a state, which for a scalar series is (). `first_weighted` is the number of the trajectory to
-    which the first weight belongs. `layout` is None unless points are left out, weighted or named.
+    which the first weight belongs. `layout` is None unless points are left out, weighted or named,
+    and `provenance` is None unless the rows were labelled.
 
-    Lagged data is read by `blocks` one phase after another. Whatever lists all the windows at
-    once, as `states` and `weights` do, has them in the order of time.
+    `blocks` reads lagged data one phase after another, and ragged data one length after another.
+    Whatever lists all the windows at once, as `states` and `weights` do, has them in the order of
+    time.
     """
 
-    ensembles: tuple[Ensemble, ...]
+    ensembles: Sequence[Ensemble]
     trajectory_weights: Array | None
     length: int
     sample_shape: tuple[int, ...] | None = None
     first_weighted: int = 0
     layout: Points | None = None
+    provenance: Provenance | None = None
+
+    @property
+    def groups(self) -> Sequence[Ensemble]:
+        """All the trajectories in few ensembles, for work to which their order does not matter."""
+        return self.ensembles.groups if isinstance(self.ensembles, Ragged) else self.ensembles
+
+    @property
+    def lengths(self) -> Array:
+        """The number of states in each member of each ensemble, in order."""
+        if isinstance(self.ensembles, Ragged):
+            return self.ensembles.lengths
+        return np.repeat([e.length for e in self.ensembles], [e.members for e in self.ensembles])
+
+    @property
+    def period(self) -> Stamps | None:
+        """The times of the first and last states, if those are known."""
+        known = self.provenance
+        if known is None or known.owners is None or not known.stamps.are_times:
+            return None
+        return known.stamps[np.array([0, -1])]
 
     @property
     def points(self) -> Points:
@@ -72,12 +97,12 @@ class Windows(Value):
     @property
     def is_rule(self) -> bool:
         """Whether the trajectories start at the nodes of an exact rule."""
-        return self.ensembles[0].is_rule
+        return self.groups[0].is_rule
 
     @property
     def stride(self) -> int:
         """The number of the record's samples from one state of a window to the next."""
-        return self.ensembles[0].stride
+        return self.groups[0].stride
 
     @lazy
     def phases(self) -> dict[int, list[Ensemble]]:
@@ -88,16 +113,16 @@ class Windows(Value):
     @property
     def trajectory_count(self) -> int:
         """The number of trajectories or loose pairs. The phases of one count once."""
-        return sum(ensemble.members for ensemble in self.ensembles if not ensemble.phase)
+        return sum(ensemble.members for ensemble in self.groups if not ensemble.phase)
 
     @property
     def time_order(self) -> Array | slice:
         """The index that takes a list of the windows from the order of `blocks` to that of time."""
-        if self.stride == 1:
+        if self.stride == 1 and not isinstance(self.ensembles, Ragged):
             return slice(None)
         grids = (e.in_time(slice(0, e.members), slice(0, self._width(e))) for e in self.long_enough)
-        span = self.stride * max(e.length for e in self.ensembles)
-        return np.argsort(np.concatenate([(m * span + t).ravel() for m, t in grids]))
+        span = self.stride * max(e.length for e in self.groups)
+        return np.argsort(np.concatenate([(m * span + t).ravel() for m, t in grids]), kind="stable")
 
     def in_block_order(self, values: Array) -> Array:
         """Rows that are given for each window in the order of time, as `blocks` meets them."""
@@ -126,7 +151,7 @@ class Windows(Value):
     @property
     def state_shape(self) -> tuple[int, ...]:
         """The shape of one state."""
-        return self.ensembles[0].state_shape
+        return self.groups[0].state_shape
 
     @property
     def state_size(self) -> int:
@@ -136,7 +161,7 @@ class Windows(Value):
     @property
     def dtype(self) -> np.dtype[Any]:
         """The double-precision type in which the states are read."""
-        return np.result_type(*{double_of(p.dtype) for e in self.ensembles for p in e.parts})
+        return np.result_type(*{double_of(p.dtype) for e in self.groups for p in e.parts})
 
     @property
     def precision(self) -> float:
@@ -235,7 +260,7 @@ class Windows(Value):
 
     def shortfall(self) -> str:
         """A phrase that says why there is no window."""
-        longest = max(ensemble.length for ensemble in self.ensembles)
+        longest = max(ensemble.length for ensemble in self.groups)
         return (
             f"needs {self.length:,} consecutive samples, but the longest trajectory has {longest:,}"
             + f" at a lag of {self.stride:,}" * (self.stride > 1)
@@ -245,7 +270,7 @@ class Windows(Value):
         """A sentence for data whose samples may have been given as columns, or else nothing."""
         first = self.ensembles[0]
         loose_pairs = len(first.parts) == 2
-        samples = first.members if loose_pairs else max(e.length for e in self.ensembles)
+        samples = first.members if loose_pairs else max(e.length for e in self.groups)
         if len(self.state_shape) > 1 or self.stride > 1 or samples >= self.state_size:
             return ""
         return (
@@ -261,13 +286,15 @@ class Windows(Value):
     @lazy
     def long_enough(self) -> list[Ensemble]:
         """The ensembles that hold a window."""
-        return [ensemble for ensemble in self.ensembles if ensemble.length >= self.length]
+        return [ensemble for ensemble in self.groups if ensemble.length >= self.length]
 
     def _width(self, ensemble: Ensemble) -> int:
         return max(0, ensemble.length - self.length + 1)
 
     def total_width(self, ensemble: Ensemble) -> int:
         """The number of windows along each of an ensemble's trajectories, in all its phases."""
+        if ensemble.stride == 1:
+            return self._width(ensemble)
         return self._total_widths[ensemble.first - ensemble.behind]
 
     @lazy
@@ -278,7 +305,10 @@ class Windows(Value):
         """The weight of one window of each member."""
         if self.trajectory_weights is None:
             return np.broadcast_to(1 / self.count, ensemble.members)
-        shared = self.trajectory_weights[ensemble.first - self.first_weighted :][: ensemble.members]
+        numbers = ensemble.numbers
+        if isinstance(numbers, slice):
+            numbers = slice(numbers.start - self.first_weighted, numbers.stop - self.first_weighted)
+        shared = self.trajectory_weights[numbers]
         # The phases of a trajectory hold equal parts of its weight.
-        parts = len(self.phases[ensemble.first - ensemble.behind])
+        parts = 1 if ensemble.stride == 1 else len(self.phases[ensemble.first - ensemble.behind])
         return np.asarray(shared * parts / self.total_width(ensemble))

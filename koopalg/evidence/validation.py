@@ -13,6 +13,7 @@ from koopalg._support.values import Array
 from koopalg.data import SnapshotData
 from koopalg.data.draws import Draws
 from koopalg.data.snapshots import windows_of
+from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.evidence.doubts import VOIDING, first_of
 from koopalg.evidence.geometry import Geometry
@@ -65,7 +66,9 @@ def sampling_on(geometry: Geometry, data: Any, dt: float | None) -> Source:
     """A space's dictionary on other data, once that is known to be of the same kind."""
     kind = geometry.source.image_kind
     if kind != "snapshots" and not (kind == "composition" and isinstance(data, SnapshotData)):
-        return geometry.source.on_other(data)
+        other = geometry.source.on_other(data)
+        _require_labels(other.windows, geometry.source.windows)
+        return other
     if dt is None:
         raise KoopalgValueError(
             "Snapshots show a step of the dynamics, and this is the spectrum of a generator. "
@@ -90,7 +93,13 @@ def sampling_on(geometry: Geometry, data: Any, dt: float | None) -> Source:
         )
     if fitted is not None and not fitted.points.agrees_with(given.points):
         raise KoopalgValueError("The other data is missing at other points. Mask both alike.")
+    _require_labels(given, fitted)
     return sampling_of(source.dictionary, data)
+
+
+def _require_labels(given: Windows | None, fitted: Windows | None) -> None:
+    if given is not None and fitted is not None:
+        given.points.require_labels_of(fitted.points, "The other data", "the fitted data")
 
 
 def split_on_other(
@@ -105,6 +114,7 @@ def split_on_other(
         )
     elif isinstance(other, tuple) and len(other) in (2, 3):
         draws = Draws.of_successors(*other)
+        _require_labels(draws.pairs, geometry.source.windows)
         first = draws.pairs.ensembles[0].read(slice(1))
         pair = SnapshotData(first[:, 0], first[:, 1], dt=dt or 1.0)
         dictionary = sampling_on(geometry, pair, dt).dictionary

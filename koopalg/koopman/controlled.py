@@ -15,6 +15,11 @@ from koopalg._support.values import Array, Value
 from koopalg.algebra import ObservableSpace
 from koopalg.algebra.space import geometry_of
 from koopalg.data import SnapshotData
+from koopalg.data.labelled import time_first
+from koopalg.data.labels import Labels
+from koopalg.data.matched_inputs import inputs_from, matched_inputs
+from koopalg.data.points import Points
+from koopalg.data.snapshots import windows_of
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.evidence.forced import Forced
@@ -53,7 +58,8 @@ class ControlledOperator(Value):
     inputs
         ``inputs[t]`` acts between samples t and t + 1. For a trajectory of T samples the shape is
         (T − 1, m), or (T − 1,) for one input, and a row T is ignored. For several trajectories,
-        give a list or stack of these. For loose pairs, give a row for each.
+        give a list or stack of these. For loose pairs, give a row for each. If both the data and
+        the inputs came with an index, rows are matched by it.
     bilinear
         Whether an input's effect may depend on the state.
     feedthrough
@@ -78,6 +84,7 @@ class ControlledOperator(Value):
     """
 
     unforced: UnforcedOperator
+    _input_layout: Points | None = None
 
     def __init__(
         self,
@@ -94,9 +101,12 @@ class ControlledOperator(Value):
         as_instance(data, SnapshotData, "data", "Wrap a series as SnapshotData.from_trajectory(x).")
         lags = functions.span + _as_flag(feedthrough, "feedthrough")
         options = _as_flag(bilinear, "bilinear"), as_rank(rank), as_tolerance(tolerance)
+        inputs, labels = matched_inputs(windows_of(data), inputs, lags > functions.span)
         forced = Forced.of(sampling_of(functions, data), inputs, lags, *options)
         forced.require_identified()
-        self.__attrs_init__(fit_of(UnforcedOperator, forced, data.dt))
+        channels = forced.joint.windows.state_size - forced.plain.windows.state_size
+        layout = Points.of(np.zeros(channels), labels) if labels.dimensions else None
+        self.__attrs_init__(fit_of(UnforcedOperator, forced, data.dt), layout)
 
     @property
     def space(self) -> ObservableSpace:
@@ -278,15 +288,21 @@ class ControlledOperator(Value):
     def _replicates(self, count: int) -> Iterator["ControlledOperator"]:
         """The same model, on the data without each of its blocks."""
         parts = self._evidence.replicates(count)
-        return (controlled_of(fit_of(UnforcedOperator, part, self.dt)) for part in parts)
+        return (
+            controlled_of(fit_of(UnforcedOperator, part, self.dt), self._input_layout)
+            for part in parts
+        )
 
     def _start(self, state: ArrayLike, inputs: ArrayLike, ahead: int) -> tuple[Array, Array]:
         """The last window, and the inputs from its start: `ahead` or more from its end on."""
         windows, m = self._geometry.source.states("Predicting"), self._dynamics.channels
         if state is None:
             raise KoopalgValueError("Give the state, or with delays the states, to start from.")
-        history, drive = last_states(state, windows, self._span), finite_copy(inputs, "inputs")
-        samples = 1 if self._span == 1 else len(np.asarray(state))
+        history = last_states(state, windows, self._span)
+        labels = self._input_layout.labels if self._input_layout else Labels()
+        stretch = time_first(state) if self._span > 1 else None
+        drive = finite_copy(inputs_from(stretch, inputs, labels, m), "inputs")
+        samples = 1 if stretch is None else len(stretch)
         drive = drive.reshape(-1, 1) if m == 1 and drive.ndim < 2 else drive
         if drive.ndim != 2 or drive.shape[1] != m:
             raise KoopalgValueError(
@@ -302,10 +318,12 @@ class ControlledOperator(Value):
         return history, drive[samples - self._span :]
 
 
-def controlled_of(unforced: UnforcedOperator) -> ControlledOperator:
+def controlled_of(
+    unforced: UnforcedOperator, input_layout: Points | None = None
+) -> ControlledOperator:
     """The controlled operator whose unforced part this is."""
     operator = ControlledOperator.__new__(ControlledOperator)
-    operator.__attrs_init__(unforced)
+    operator.__attrs_init__(unforced, input_layout)
     return operator
 
 

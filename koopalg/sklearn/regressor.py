@@ -12,12 +12,20 @@ from koopalg._support.values import Array
 from koopalg.algebra import ObservableSpace
 from koopalg.algebra.space import geometry_of
 from koopalg.data import Quadrature, SnapshotData
+from koopalg.data.labelled import Cut, stamps_of
+from koopalg.data.labels import Labels, aligned, is_a
+from koopalg.data.matching import paired, row_weights
+from koopalg.data.ragged import starts_of
+from koopalg.data.snapshots import ragged_snapshots
+from koopalg.data.stamps import require_paired, unmatched
+from koopalg.data.time_axis import run_bounds
 from koopalg.data.weights import as_weights
 from koopalg.dictionaries import Coordinates
 from koopalg.dictionaries.dictionary import DictionaryLike, as_dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.evidence.geometry import Rank
 from koopalg.koopman import GalerkinOperator
+from koopalg.sklearn.parameters import nested_fields, with_fields
 
 _FLOATS = (np.float64, np.float32)
 
@@ -28,6 +36,9 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ``fit(X)`` takes the rows of X as one trajectory, and ``fit(X, y)`` takes each row of y as the
     state that follows that row of X. A y with another number of columns is taken as a measurement
     of the next state: it is regressed on the dictionary, and there is then no operator.
+
+    A DataFrame that is taken as a trajectory is put in order of time and cut at its gaps, and the
+    columns of y are matched with those of X by name.
 
     Parameters
     ----------
@@ -71,6 +82,24 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
         return self._operator
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A name such as ``dictionary__degree`` reaches a field of the dictionary.
+
+        Dictionaries are immutable, so the estimator gets a new one.
+        """
+        nested = {key: params.pop(key) for key in list(params) if key.startswith("dictionary__")}
+        if nested:
+            given = params.get("dictionary", self.dictionary)
+            changes = {key.partition("__")[2]: value for key, value in nested.items()}
+            params["dictionary"] = with_fields(Coordinates() if given is None else given, changes)
+        super().set_params(**params)
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters, and if `deep` the fields of the dictionary too."""
+        params: dict[str, Any] = super().get_params(deep)
+        return params | nested_fields("dictionary", self.dictionary) if deep else params
+
     def fit(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -81,6 +110,9 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         given = Coordinates() if self.dictionary is None else self.dictionary
         dictionary = as_dictionary(given, "dictionary")
+        frame = X if is_a(X, "pandas", "DataFrame") else None
+        cut = _cut(X) if y is None else None
+        y, sample_weight = _matched(X, y, sample_weight, cut)
         if y is None:
             states, targets = validate_data(self, X, dtype=_FLOATS, ensure_min_samples=2), None
         else:
@@ -101,11 +133,13 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
             K, coordinates = None, geometry.project(np.asarray(after, float))
         else:
-            data = _snapshots(states, after, weights, dictionary.span, self.dt)
+            cut = cut or Cut.whole(len(states))
+            data = _snapshots(states, after, weights, dictionary.span, self.dt, cut, frame)
             geometry = geometry_of((K := GalerkinOperator(dictionary, data, **options)).space)
             coordinates = K.matmat(geometry.readout)
         self._operator: GalerkinOperator | None = K
         self._next, self._span = geometry.functions(coordinates), dictionary.span
+        self._targets = Labels.of(y if measured else X)
         self._flat = targets is not None and targets.ndim == 1
         return self
 
@@ -116,11 +150,15 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         For several steps, use ``operator_.predict``.
         """
         check_is_fitted(self)
-        assert self._next is not None
         states = validate_data(self, X, dtype=_FLOATS, reset=False)
-        found = np.pad(
-            self._next(states).real, [(self._span - 1, 0), (0, 0)], constant_values=np.nan
-        )
+        if self._span > 1 and (cut := _cut(X)) is not None:
+            rows, times = _along_runs(cut)
+            found = np.empty(states.shape)
+            found[rows] = np.where(
+                times[:, None] < self._span - 1, np.nan, self._after(states[rows])
+            )
+        else:
+            found = self._after(states)
         return found[:, 0] if self._flat else found
 
     def score(
@@ -128,10 +166,17 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> float:
         """R² of one step, on rows with their whole history. Without y, X is a trajectory."""
         predicted, states = self.predict(X), check_array(X, dtype=_FLOATS)
-        rows = np.arange(self._span - 1, len(states) - (y is None))
+        cut = _cut(X) if y is None else None
+        y, sample_weight = _matched(X, y, sample_weight, cut)
         if y is None:
-            targets = states[rows + 1]
+            order, times = _along_runs(cut or Cut.whole(len(states)))
+            steps = np.flatnonzero(times[1:] >= self._span)
+            rows, targets = order[steps], states[order[steps + 1]]
         else:
+            rows = np.flatnonzero(~np.isnan(predicted.reshape(len(states), -1)[:, 0]))
+            rows = rows[rows >= self._span - 1]
+            if is_a(y, "pandas", "DataFrame"):
+                y = aligned(y, self._targets, "y", "the predictions", renamed=True)
             targets = check_array(y, dtype=_FLOATS, ensure_2d=False, input_name="y")
             if len(targets) != len(states):
                 raise KoopalgValueError(f"X has {len(states):,} rows, and y has {len(targets):,}.")
@@ -146,6 +191,12 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         weights = None if sample_weight is None else _as_weights(sample_weight, len(states))[rows]
         return float(r2_score(targets, predicted[rows], sample_weight=weights))
 
+    def _after(self, states: Array) -> Array:
+        assert self._next is not None
+        return np.pad(
+            self._next(states).real, [(self._span - 1, 0), (0, 0)], constant_values=np.nan
+        )
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_next")
 
@@ -153,6 +204,34 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.target_tags.required, tags.target_tags.multi_output = False, True
         return tags
+
+
+def _cut(X: Any) -> Cut | None:
+    """The runs of a DataFrame. Other input is one run, in the order given."""
+    return Cut.of(X.index) if is_a(X, "pandas", "DataFrame") and len(X) else None
+
+
+def _along_runs(cut: Cut) -> tuple[Array, Array]:
+    """The rows in order of time, and the number of steps that each is into its run."""
+    rows = np.arange(cut.lengths.sum())
+    return rows[cut.order], rows - np.repeat(starts_of(cut.lengths), cut.lengths)
+
+
+def _matched(X: Any, y: Any, weights: Any, cut: Cut | None) -> tuple[Any, Any]:
+    """Targets with their columns, and weights with their rows, in the order of those of X."""
+    if not is_a(X, "pandas", "DataFrame"):
+        return y, weights
+    if is_a(y, "pandas", "DataFrame") and y.shape == X.shape:
+        y = paired(X, y)[1]
+    elif is_a(y, "pandas", "DataFrame", "Series"):
+        require_paired(stamps_of(X), stamps_of(y))
+    if (
+        cut
+        and cut.provenance.reordered.any()
+        and not (weights is None or stamps_of(weights).are_times)
+    ):
+        raise unmatched("sample_weight", "X")
+    return y, row_weights(weights, stamps_of(X), stamps_of(y))
 
 
 def _as_weights(sample_weight: ArrayLike, count: int) -> Array:
@@ -165,19 +244,31 @@ def _breaks(states: Array, after: Array) -> Array:
 
 
 def _snapshots(
-    states: Array, after: Array | None, weights: Array | None, span: int, dt: float
+    states: Array,
+    after: Array | None,
+    weights: Array | None,
+    span: int,
+    dt: float,
+    cut: Cut,
+    frame: Any,
 ) -> SnapshotData:
+    def named(rows: Array) -> Any:
+        return rows if frame is None else type(frame)(rows, columns=frame.columns)
+
     if after is None:
+        rows, times = _along_runs(cut)
         if weights is None:
-            return SnapshotData.from_trajectory(states, dt)
-        return SnapshotData(states[:-1], states[1:], weights[:-1], dt)
+            return ragged_snapshots(cut.in_order(states), cut.lengths, dt, Labels.of(frame))
+        before, following = rows[:-1][times[1:] > 0], rows[1:][times[1:] > 0]
+        return SnapshotData(named(states[before]), states[following], weights[before], dt)
     if span == 1:
-        return SnapshotData(states, after, weights, dt)
-    runs = np.split(np.arange(len(states)), 1 + np.flatnonzero(_breaks(states, after)))
-    if max(map(len, runs)) < span:
+        return SnapshotData(named(states), after, weights, dt)
+    lengths = run_bounds(_breaks(states, after), np.ones(len(states), bool))[1]
+    if lengths.max() < span:
         raise KoopalgValueError(
             f"With delays, {span:,} pairs in a row must follow on, with y[t] equal to X[t + 1], "
             "and none do. Do not shuffle the rows. In a pipeline that transforms X, leave y out."
         )
-    paths = [np.vstack([states[run], after[run[-1]]]) for run in runs]
-    return SnapshotData.from_trajectories(paths, dt=dt)
+    ends = np.cumsum(lengths)
+    paths = np.insert(states.astype(np.result_type(states, after)), ends, after[ends - 1], axis=0)
+    return ragged_snapshots(paths, lengths + 1, dt, Labels.of(frame))

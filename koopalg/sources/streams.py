@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sized
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,10 @@ from koopalg._support.values import Array
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.folds import Partition, folds_of, select
+from koopalg.data.labelled import index_of, values_of
+from koopalg.data.labels import Labels
 from koopalg.data.points import Points
+from koopalg.data.stamps import Stamps, joined_period
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Bound, Dictionary, same
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
@@ -33,7 +37,8 @@ def streamed(dictionary: Dictionary, pieces: Iterable[ArrayLike], partition: Par
     triangles: dict[int, Array] = {}
     kept: list[Array] = []
     counts, stride, precision = np.zeros(partition.count, int), 1, 0.0
-    for windows in _stretches(dictionary, pieces):
+    indexes: list[Any] = []
+    for windows in _stretches(dictionary, _noting_ends(pieces, indexes)):
         matrix, states = DelayMatrix(dictionary, windows, True), windows.ensembles[0].read()[0]
         if not (count := int(counts.sum())):
             matrix.require_room()
@@ -72,6 +77,7 @@ def streamed(dictionary: Dictionary, pieces: Iterable[ArrayLike], partition: Par
         ends=np.stack([start, states[-dictionary.span :]]),
         weighted=False,
         parts=tuple(blocks),
+        period=_period(*indexes),
     )
 
 
@@ -92,6 +98,7 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
 
     It has at most as many blocks as the partition, which is that of a stream.
     """
+    second.windows.points.require_labels_of(first.windows.points, "The other operator", "this one")
     if (
         not same(first.dictionary, second.dictionary)
         or first.windows.state_shape != second.windows.state_shape
@@ -114,10 +121,11 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
         raise KoopalgValueError(
             "Give weights to both operators' data or to neither, and none if consecutive."
         )
-    parts, ends = [first, second], None
+    parts, ends, period = [first, second], None, None
     if consecutive:
         if first.ends is None or second.ends is None or max(first.members, second.members) > 1:
             raise KoopalgValueError("Consecutive pieces must each be one trajectory, unlagged.")
+        period = joined_period(first.period, second.period, first.count + first.windows.length - 2)
         parts.insert(1, streamed(first.dictionary, [first.ends[1], second.ends[0]], partition))
         ends = np.stack([first.ends[0], second.ends[1]])
     count = sum(part.count for part in parts)
@@ -133,15 +141,21 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
         blocks = [_as_one(blocks[0], blocks[-1]), *blocks[1:-1]]
     factor = joined(wholes).factor
     pooled = np.concatenate([part.windows.ensembles[0].read() for part in (first, second)])
+    labelled = (
+        second
+        if second.windows.points.dimensions and not first.windows.points.dimensions
+        else first
+    )
     return attrs.evolve(
         first,
         windows=as_witnesses(
-            thinned(pooled, witness_count(first.size, first.windows)), first.windows
+            thinned(pooled, witness_count(first.size, first.windows)), labelled.windows
         ),
         known=attrs.evolve(factor, noise=max(factor.noise, sampling_noise(count, first.size, 0.0))),
         count=count,
         members=1 if consecutive else first.members + second.members,
         ends=ends,
+        period=period,
         parts=coarsened(list(itertools.chain(*blocks)), partition.count),
     )
 
@@ -160,6 +174,21 @@ def _runs(windows: Windows, chosen: Array) -> Iterator[Windows]:
         part = ensemble.parts[0][:, start : stop + windows.length - 1]
         run = attrs.evolve(ensemble, parts=(part,), start=ensemble.start + start)
         yield attrs.evolve(windows, ensembles=(run,))
+
+
+def _noting_ends(pieces: Iterable[ArrayLike], indexes: list[Any]) -> Iterator[ArrayLike]:
+    """The pieces. The indexes of the first and the last, or None, are put into `indexes`."""
+    for piece in pieces:
+        if (index := index_of(piece)) is None or len(index):
+            indexes[:] = [indexes[0] if indexes else index, index]
+        yield piece
+
+
+def _period(first: Any, last: Any) -> Stamps | None:
+    if first is None or last is None:
+        return None
+    period = Stamps.joined([Stamps.of(first[:1]), Stamps.of(last[-1:])])
+    return period if period.are_times else None
 
 
 def _stretches(dictionary: Dictionary, pieces: Iterable[ArrayLike]) -> Iterator[Windows]:
@@ -196,10 +225,12 @@ def _checked(pieces: Iterable[ArrayLike]) -> Iterator[tuple[Array, Points]]:
             )
         if isinstance(piece, Sized) and getattr(piece, "shape", None) != () and not len(piece):
             continue
-        samples, given = as_samples(piece, f"Piece {number}"), np.shape(piece)[1:]
+        samples, given = as_samples(values_of(piece), f"Piece {number}"), np.shape(piece)[1:]
         if (shape := given if shape is None else shape) != given:
             raise KoopalgValueError(f"Piece {number} has states of shape {given}, after {shape}.")
         points = points or Points.of(samples[:1].reshape(shape))
+        if not points.dimensions and (labels := Labels.of(piece)).dimensions:
+            points = attrs.evolve(points, **labels._asdict())
         fields = points.view(with_axis(samples, 0))
         for run in slices(len(samples), piece_rows(math.prod(shape))):
             require_finite(states := np.array(fields[:, run][0]), "The stream", seen)

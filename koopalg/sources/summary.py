@@ -9,6 +9,7 @@ import numpy as np
 
 from koopalg._support.values import Array, lazy
 from koopalg.data.ensemble import Ensemble
+from koopalg.data.stamps import Stamps
 from koopalg.data.tasks import reduce_windows
 from koopalg.data.windows import Windows
 from koopalg.dictionaries.dictionary import Dictionary
@@ -41,6 +42,8 @@ class Summary(Witnessed):
         The factors of the data's blocks, if those were made.
     kind
         Where the images came from.
+    period
+        If the data was one trajectory with a time index, its first and last times.
     """
 
     known: PairFactor
@@ -48,6 +51,7 @@ class Summary(Witnessed):
     weighted: bool
     parts: tuple[Block, ...] = ()
     kind: ImageKind = "snapshots"
+    period: Stamps | None = None
 
     @property
     def factor(self) -> PairFactor:
@@ -119,6 +123,7 @@ class Summary(Witnessed):
             ends=ends,
             weighted=windows.trajectory_weights is not None,
             kind=source.image_kind,
+            period=None if ends is None else windows.period,
         )
 
 

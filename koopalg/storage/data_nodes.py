@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from koopalg import dictionaries
 from koopalg._support.values import Array
 from koopalg.data import SnapshotData
 from koopalg.data.ensemble import Ensemble
 from koopalg.data.points import Points
+from koopalg.data.ragged import Ragged
 from koopalg.data.snapshots import snapshots_of
+from koopalg.data.stamps import Provenance, StampKind, Stamps
 from koopalg.data.state_matrix import StateMatrix
 from koopalg.data.windows import Windows
 from koopalg.dictionaries import Dictionary, ReproducingKernel, composites
@@ -28,6 +32,7 @@ from koopalg.storage.fields import (
     instance,
     many,
     number,
+    one_of,
     optional,
     require,
     row,
@@ -36,7 +41,8 @@ from koopalg.storage.fields import (
 DICTIONARY = instance(Dictionary)
 
 _STATES = array(kinds="biufc")
-_ENSEMBLES, _WEIGHTS = many(instance(Ensemble)), optional(array("_", "f"))
+_ENSEMBLES = either(many(instance(Ensemble)), instance(Ragged))
+_WEIGHTS, _LABEL_KINDS = optional(array("_", "f")), "biufcmMSU"
 _LAYOUT, _NUMBERS = optional(instance(Points)), either(NUMBER, many(NUMBER))
 
 
@@ -45,12 +51,26 @@ def _read_ensemble(parts: tuple[Any, ...], **others: Any) -> Ensemble:
     return Ensemble(parts, **others)
 
 
+def _read_ragged(states: Array, starts: Array, lengths: Array, **others: Any) -> Ragged:
+    inside = (starts >= 0) & (lengths > 0) & (lengths <= len(states) - starts)
+    require(states.ndim > 1 and len(starts) and inside.all(), "the field lengths")
+    require(len(others["given_starts"]), "the field given_starts")
+    return Ragged(states, starts, lengths, **others)
+
+
 def _read_windows(**fields: Any) -> Windows:
-    ensembles, weights = fields["ensembles"], fields["trajectory_weights"]
-    require(len({e.state_shape for e in ensembles}) == 1, "the field ensembles")
-    members = sum(e.members for e in ensembles)
+    windows = Windows(**fields)
+    groups, weights, known = windows.groups, windows.trajectory_weights, windows.provenance
+    require(len({e.state_shape for e in groups}) == 1, "the field ensembles")
+    members = sum(e.members for e in groups)
     require(weights is None or len(weights) == members, "the field trajectory_weights")
-    return Windows(**fields)
+    if known is not None:
+        rows = members if known.owners is None else windows.lengths.sum()
+        require(known.stamps.kind == "nothing" or len(known.stamps.values) == rows, "the stamps")
+        if (owners := known.owners) is not None:
+            records = np.arange(len(known.reordered))
+            require(len(owners) == members and np.isin(owners, records).all(), "the field owners")
+    return windows
 
 
 def _read_snapshots(scalar: bool, dt: float, **others: Any) -> SnapshotData:
@@ -72,6 +92,7 @@ KINDS = {
             "scalar": FLAG,
             "dt": STEP,
             "layout": _LAYOUT,
+            "provenance": optional(instance(Provenance)),
         },
         read=_read_snapshots,
         is_result=True,
@@ -103,6 +124,27 @@ KINDS = {
         },
         read=_read_ensemble,
     ),
+    "ragged": Kind(
+        Ragged,
+        {
+            "states": _STATES,
+            "starts": array("k", "i"),
+            "lengths": array("k", "i"),
+            "given_starts": array("_", "i"),
+            "place": TEXT,
+        },
+        read=_read_ragged,
+    ),
+    "stamps": Kind(Stamps, {"values": array("_", _LABEL_KINDS), "kind": one_of(StampKind)}),
+    "provenance": Kind(
+        Provenance,
+        {
+            "stamps": instance(Stamps),
+            "owners": optional(array("_", "i")),
+            "reordered": array("r", "b"),
+            "names": optional(array("r", _LABEL_KINDS)),
+        },
+    ),
     "points": Kind(
         Points,
         {
@@ -110,7 +152,7 @@ KINDS = {
             "missing": optional(array("d", "b")),
             "scales": optional(array("d", "f")),
             "dimensions": many(TEXT),
-            "coordinates": many(row(TEXT, many(TEXT), array(kinds="biufcmMSU"))),
+            "coordinates": many(row(TEXT, many(TEXT), array(kinds=_LABEL_KINDS))),
         },
     ),
     "absent_states": Kind(AbsentStates, {"last": _STATES, "shape": many(COUNT)}),

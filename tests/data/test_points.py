@@ -109,8 +109,9 @@ def test_labelled_weights_go_by_name_and_labels_come_back():
     states = points.weighted(field.lat).states(FIELD[0], "state")
     assert_close(states, (field[0] * np.sqrt(field.lat)).values[~LAND])
     xr.testing.assert_equal(points.to_xarray(FIELD, "time", {}), field)
+    assert_close(points.weighted(field.lat[::-1]).states(FIELD[0], "state"), states)
     with pytest.raises(ka.KoopalgValueError, match="differ in 'lat'"):
-        points.weighted(field.lat[::-1])
+        points.weighted(field.lat.assign_coords(lat=field.lat + 1))
 
 
 @pytest.mark.parametrize(

@@ -93,3 +93,15 @@ def test_without_scikit_learn_the_extra_is_named():
     code = "import sys; sys.modules['sklearn'] = None; import koopalg.sklearn"
     failed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "koopalg[sklearn]"' in failed.stderr
+
+
+def test_nested_parameters_reach_the_fields_of_a_dictionary():
+    model = KoopmanRegressor(ka.Delays(2, of=ka.Constant() + ka.Monomials(1).on(0)))
+    model.set_params(dictionary__n=3, dictionary__of__1__inner__degree=2, rank=4)
+    assert model.dictionary == ka.Delays(3, of=ka.Constant() + ka.Monomials(2).on(0))
+    assert (model.get_params()["dictionary__n"], model.rank) == (3, 4)
+    assert model.set_params(dictionary=ka.Fourier(1), dictionary__order=2).dictionary.order == 2
+    with pytest.raises(ka.KoopalgValueError, match=r"no parameter 'degree'\. It has order, period"):
+        model.set_params(dictionary__degree=2)
+    with pytest.raises(ka.KoopalgValueError, match="set dictionary itself"):
+        KoopmanRegressor(np.sin).set_params(dictionary__degree=2)
