@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import math
 import re
 import sys
 from typing import Any, NamedTuple
@@ -153,6 +154,11 @@ def aligned(x: Any, wanted: Labels, name: str, other: str, renamed: bool = False
         return x
     subject = f"{name} and {other} differ in"
     if hasattr(x, "dims"):
+        if x.ndim and count > 1 and _stacks(x, wanted.dimensions):
+            # Points that were dropped from the stack cannot be put back.
+            if x.shape[-1] < math.prod(x.indexes[x.dims[-1]].levshape):
+                return x
+            x = x.unstack(x.dims[-1])
         own = {str(dimension): dimension for dimension in x.dims}
         unnamed = any(map(_UNNAMED.fullmatch, wanted.dimensions))
         if set(wanted.dimensions) <= set(list(own)[-count:] if unnamed else own):
@@ -167,6 +173,11 @@ def aligned(x: Any, wanted: Labels, name: str, other: str, renamed: bool = False
     if not renamed:
         _require_same_grid(Labels.of(x, count), wanted, subject)
     return x
+
+
+def _stacks(x: Any, dimensions: tuple[str, ...]) -> bool:
+    """Whether the last axis of a DataArray is some dimensions, stacked."""
+    return set(getattr(x.indexes.get(x.dims[-1]), "names", ())) == set(dimensions)
 
 
 def require_same_labels(given: Labels, wanted: Labels, name: str, other: str) -> None:

@@ -13,8 +13,10 @@ from koopalg.errors import KoopalgTypeError
 
 _RUN = re.compile(r"(ens(emble)?_?)?(members?|runs?|reali[sz]ation|traj(ectory)?|trial|number)?")
 _CALENDAR = re.compile(
-    "season|quarter|period|month|week|day|day_?of_?year|doy|hour|minute", re.IGNORECASE
+    "yr|season|quarter|period|month|week|day|day_?of_?year|doy|hour|minute", re.IGNORECASE
 )
+# Quarters, months, weeks and days.
+_PARTS_OF_A_YEAR = (4, 12, 52, 53, 365, 366)
 
 
 def names_run(name: object) -> bool:
@@ -32,9 +34,10 @@ def run_levels(index: Any) -> list[int] | None:
     parts = [j for j in everything if _CALENDAR.fullmatch(str(levels[j].name))]
     outer, inner = levels[0], levels[1]
     years = outer.dtype.kind in "iu" and 1500 < outer[0] < 2400
-    years = years and (outer.name is None or str(outer.name).lower() in ("year", "yr"))
-    if years and inner.name is None and inner.dtype.kind in "iu":
+    is_part = inner.name is None or (len(inner) in _PARTS_OF_A_YEAR and not names_time(inner.name))
+    if years and not names_run(outer.name or "year") and _may_be_season(inner) and is_part:
         return None
+    years = years and (outer.name is None or str(outer.name).lower() == "year")
     timed = dated or named
     # Parts of a calendar go with a year or a date, and beside any other time they name runs.
     coarse = [j for j in timed if j < min(parts, default=0)] or [0] * years

@@ -35,10 +35,8 @@ def matched_inputs(windows: Windows, inputs: Any, to_the_end: bool) -> tuple[Any
     if windows.stride > 1:
         return inputs, Labels()
     known = windows.provenance
-    if known is None and count > 1 and np.all(windows.lengths == 2) and is_labelled(inputs):
-        known = Provenance(Stamps()) if inputs.ndim < 3 and not has_runs(inputs) else None
-    if known is not None and known.owners is None:
-        return _bare(by_row(inputs, known.stamps, "inputs", "x")), Labels.of(inputs)
+    if (firsts := _of_pairs(windows, inputs)) is not None:
+        return _bare(by_row(inputs, firsts, "inputs", "x")), Labels.of(inputs)
     known = known or Provenance(Stamps(), np.arange(count), np.zeros(count, bool))
     assert known.owners is not None
     records = _records(inputs, known)
@@ -83,6 +81,17 @@ def inputs_from(state: Any, inputs: Any, labels: Labels, size: int) -> Any:
     return values_of(inputs)[cut.order]
 
 
+def _of_pairs(windows: Windows, inputs: Any) -> Stamps | None:
+    """The labels of the pairs' first states, if the inputs have a row for each pair."""
+    known, count = windows.provenance, windows.trajectory_count
+    if known is not None and known.owners is None:
+        return known.stamps
+    is_table = is_labelled(inputs) and inputs.ndim in (1, 2) and not has_runs(inputs)
+    if not (is_table and len(inputs) == count > 1 and np.all(windows.lengths == 2)):
+        return None
+    return Stamps() if known is None else known.stamps[::2]
+
+
 def _records(inputs: Any, known: Provenance) -> Any:
     """The inputs of each record, or of each trajectory, or one object that has them all."""
     if isinstance(inputs, list | tuple):
@@ -107,7 +116,7 @@ def _beside(stamps: Stamps, lengths: Array, moved: bool, u: Any, to_the_end: boo
     given, values = Stamps.of(index := index_of(u)), values_of(u)
     if stamps.can_meet(given):
         ends = np.cumsum(lengths)
-        if not (given.are_distinct or same_labels(given.values, stamps.values)):
+        if not (given.are_distinct or same_labels(given.values, stamps.values[: len(index)])):
             cut = Cut.of(index)
             given, values = cut.provenance.stamps, cut.in_order(values)
         rows = stamps.rows_in(given, ends, to_the_end, _SUBJECT)

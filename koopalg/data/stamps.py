@@ -93,8 +93,9 @@ class Stamps(Value):
 
         The last of a run need not be there unless the rows go `to_the_end`, and then gets any row.
         """
-        if same_labels(given.values, self.values):
-            return np.arange(len(self.values))
+        count = len(self.values) - (len(given.values) < len(self.values) and not to_the_end)
+        if same_labels(given.values, self.values[:count]):
+            return np.arange(len(self.values)).clip(max=count - 1)
         if given.kind != self.kind:
             raise KoopalgValueError(
                 f"{subject} differ in their index: the first has {given.kind}, and the second "

@@ -117,7 +117,7 @@ LONG, LONG_INPUTS = (
     pd.concat({name: x[run].set_axis(HOURS[:20]) for name, run in RUNS.items()})
     for x in (FORCED, INPUTS)
 )
-DELAYED = ka.GalerkinOperator(ka.Delays(2), trajectory(FRAME.a))
+DELAYED = ka.GalerkinOperator(ka.Delays(3), trajectory(FRAME.a))
 NUMBERED, NUMBERED_INPUTS = FORCED.reset_index(drop=True), INPUTS.reset_index(drop=True)
 
 
@@ -139,6 +139,7 @@ NUMBERED, NUMBERED_INPUTS = FORCED.reset_index(drop=True), INPUTS.reset_index(dr
         (trajectories(LONG), LONG_INPUTS.loc[["late", "early"]]),
         (trajectories(LONG), U.reshape(2, 20, 2)),
         (Data(FORCED[:-1], FORCED[1:]), INPUTS[:-1][::-1]),
+        (trajectories([FORCED[j : j + 2] for j in range(39)]), INPUTS[:-1][::-1]),
         (Data(FORCED[:-1][::-1], FORCED[1:][::-1]), U[:-1][::-1]),
     ],
 )
@@ -172,8 +173,8 @@ def test_inputs_that_can_be_matched(data, inputs):
             ),
             "not one step later",
         ),
-        (lambda: DELAYED.predict(FRAME.a.drop(HOURS[-2])), "gap before its last 1"),
-        (lambda: DELAYED.space.observable([1, 0])(FRAME.a[::-1]), "oldest first"),
+        (lambda: DELAYED.predict(FRAME.a.drop(HOURS[-3])), "gap before its last 2"),
+        (lambda: DELAYED.space.observable([1, 0, 0])(FRAME.a[::-1]), "oldest first"),
         (lambda: ka.GalerkinOperator.from_stream(C, [NUMBERED.drop(7)]), "have a gap"),
         (lambda: ka.GalerkinOperator.from_stream(C, [LONG]), "several runs"),
     ],
@@ -191,6 +192,13 @@ def test_images_may_have_other_names_and_a_periodic_orbit_may_be_rolled():
         Data(FRAME[["a", "b"]], FRAME[["b", "c"]])
     with pytest.warns(ka.KoopalgWarning, match="not in 1 row, such as row 9"):
         Data((gapped := FRAME.drop(HOURS[10]))[:-1], gapped[1:])
+
+
+def test_a_stacked_field_is_aligned():
+    field = labelled(X, "field")
+    assert_close(
+        fit(trajectory(field)).predict(field[3].stack(z=("site", "lat"))).ravel(), X[4], 1e-8
+    )
 
 
 def test_a_curved_grid_is_compared_and_single_precision_is_the_same_grid():

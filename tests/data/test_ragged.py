@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.signal import lfilter
 
 import koopalg as ka
 from koopalg.data import ensemble, ragged
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*shorter trajector")
 
 RNG = np.random.default_rng(0)
 LENGTHS = RNG.integers(1, 7, 60)
-STATES = RNG.standard_normal((LENGTHS.sum(), 2))
+STATES = lfilter([1], [1, -0.7], RNG.standard_normal((LENGTHS.sum(), 2)), axis=0)
 PIECES = np.split(STATES, np.cumsum(LENGTHS)[:-1])
 WEIGHTS = RNG.uniform(1, 3, 60)
 INPUTS = [RNG.standard_normal((n, 1)) for n in LENGTHS]
@@ -42,7 +43,7 @@ RESULTS = {
     "dmd": lambda d: (ka.dmd(d).residuals, abs(ka.dmd(d).amplitudes())),
     "inputs": lambda d: ka.ControlledOperator(ka.Coordinates(), d, INPUTS).matrices()[:2],
     "reversible": lambda d: [
-        ka.StochasticOperator.reversible(ka.Coordinates(), d).spectrum().growth_rate_errors
+        ka.StochasticOperator.reversible(ka.Coordinates().on(0), d).spectrum().growth_rate_errors
     ],
 }
 

@@ -111,6 +111,7 @@ def test_lost_values_and_missing_times_are_named():
         ({"run": [2001, 2002, 2003], "time": range(12)}, 3),
         ({"station": list("abc"), "year": [2001, 2002, 2003], "quarter": range(4)}, 3),
         ({"year": [2001, 2002, 2003], "month": range(12)}, 1),
+        ({"y": [2001, 2002, 2003], "m": range(12)}, 1),
         ({"date": DAYS[:3], "hour": range(0, 24, 2)}, 1),
     ],
 )
