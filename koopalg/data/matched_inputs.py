@@ -17,7 +17,7 @@ from koopalg.data.labelled import (
     unlabelled,
     values_of,
 )
-from koopalg.data.labels import BY_POSITION, Aligner, Labels, is_labelled, same_labels
+from koopalg.data.labels import BY_POSITION, Aligner, Labels, is_a, is_labelled, same_labels
 from koopalg.data.matching import by_name, by_row, require_one_run, states_like
 from koopalg.data.stamps import Provenance, Stamps, unmatched
 from koopalg.data.windows import Windows
@@ -132,4 +132,4 @@ def _beside(stamps: Stamps, lengths: Array, moved: bool, u: Any, to_the_end: boo
 
 def _bare(inputs: Any) -> Any:
     """Values that no index will reorder."""
-    return inputs.data if hasattr(inputs, "dims") else values_of(inputs)
+    return inputs.data if is_a(inputs, "xarray", "DataArray") else values_of(inputs)

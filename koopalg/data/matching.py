@@ -4,7 +4,7 @@ from typing import Any
 
 from koopalg._support.values import Array
 from koopalg.data.labelled import Cut, index_of, names_as_stamps, stamps_of, time_first, values_of
-from koopalg.data.labels import Labels, aligned, is_labelled, label_values, same_labels
+from koopalg.data.labels import Labels, aligned, is_a, is_labelled, label_values, same_labels
 from koopalg.data.stamps import Stamps, require_paired
 from koopalg.errors import KoopalgValueError
 
@@ -15,7 +15,7 @@ def paired(x: Any, y: Any, name: str = "y") -> tuple[Any, Any]:
     Images may have other names than their states, and are then matched by position.
     """
     x, y = time_first(x), time_first(y)
-    if hasattr(x, "dims") and hasattr(y, "dims") and x.ndim and x.dims[0] in y.dims:
+    if all(is_a(z, "xarray", "DataArray") for z in (x, y)) and x.ndim and x.dims[0] in y.dims:
         y = y.transpose(x.dims[0], ...)
     require_paired(stamps_of(x), stamps_of(y))
     has_axes = is_labelled(x) and is_labelled(y) and x.ndim <= y.ndim
