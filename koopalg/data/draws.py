@@ -12,9 +12,12 @@ from koopalg.data.copies import copy_keys
 from koopalg.data.ensemble import Ensemble, capture
 from koopalg.data.folds import Consecutive, Fold, Partition, Scattered, select
 from koopalg.data.joined import Followed
-from koopalg.data.labelled import values_and_index
+from koopalg.data.labelled import stamps_of, values_of
+from koopalg.data.labels import Labels
+from koopalg.data.matching import paired, row_weights
 from koopalg.data.points import Points
 from koopalg.data.snapshots import SnapshotData, windows_of
+from koopalg.data.stamps import Stamps
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
@@ -52,7 +55,9 @@ class Draws(Value):
         cls, x: ArrayLike, successors: ArrayLike, weights: ArrayLike | None = None
     ) -> "Draws":
         """States with successors of shape (M, k, ...). Large arrays are viewed, not copied."""
-        x = values_and_index(x)[0]
+        x, successors = paired(x, successors, "successors")
+        labels, weights = Labels.of(x), row_weights(weights, stamps_of(x), Stamps())
+        x, successors = values_of(x), values_of(successors)
         states, after = as_samples(x, "x"), as_samples(successors, "successors")
         count, shape = len(states), states.shape[1:]
         given = after.shape
@@ -64,14 +69,14 @@ class Draws(Value):
                 "draws for each row of x. One draw cannot tell noise from error: for "
                 "trajectories, see StochasticOperator.reversible."
             )
-        points = Points.of(states[:1].reshape(shape))
+        points = Points.of(states[:1].reshape(shape), labels)
         first = capture([with_axis(states, 1)], _PLACES[:1], points)
         rest = capture([after], ["successor {time} of row {member}"], points)
         shares = None if weights is None else as_weights(weights, count, "row of x")
 
         def windows(length: int) -> Windows:
             paths = Followed.both(first, rest, (count, length, *first.state_shape))
-            layout = None if points.is_plain else points
+            layout = None if points.is_plain and not points.dimensions else points
             return Windows(
                 (Ensemble((paths,), _PLACES),), shares, length, np.shape(x)[1:], 0, layout
             )
@@ -82,7 +87,9 @@ class Draws(Value):
     def of_trajectories(cls, data: SnapshotData) -> "Draws":
         """The triples of some trajectories, which are a random sample even from a rule's nodes."""
         pairs = windows_of(data)
-        ensembles = tuple(attrs.evolve(e, is_rule=False) for e in pairs.ensembles)
+        ensembles = pairs.ensembles
+        if pairs.is_rule:
+            ensembles = tuple(attrs.evolve(e, is_rule=False) for e in ensembles)
         triples = attrs.evolve(pairs, ensembles=ensembles, length=3)
         if not triples.count:
             raise KoopalgValueError(

@@ -25,7 +25,8 @@ from koopalg._support.stored import with_axis
 from koopalg._support.text import counted
 from koopalg._support.values import Array, Value
 from koopalg.data.ensemble import Ensemble, capture
-from koopalg.data.labelled import values_and_index
+from koopalg.data.labelled import time_first, values_of
+from koopalg.data.labels import Labels
 from koopalg.data.points import Points
 from koopalg.data.weights import as_weights
 from koopalg.data.windows import Windows
@@ -227,11 +228,11 @@ def windows_at(quadrature: Quadrature) -> Windows:
 
 def windows_of_sample(states: ArrayLike, name: str) -> Windows:
     """Sampled states of equal weight, as windows of one state. Large arrays stay where they are."""
-    given = values_and_index(states)[0]
+    given = values_of(states := time_first(states))
     samples = as_samples(given, name)
-    points = Points.of(samples[:1].reshape(samples.shape[1:]))
+    points = Points.of(samples[:1].reshape(samples.shape[1:]), Labels.of(states))
     ensemble = capture([with_axis(samples, 1)], [f"row {{member}} of {name}"], points)
-    layout = None if points.is_plain else points
+    layout = None if points.is_plain and not points.dimensions else points
     return Windows((ensemble,), None, 1, np.shape(given)[1:], layout=layout)
 
 

@@ -39,8 +39,8 @@ class Census:
     @classmethod
     def of(cls, windows: Windows, dimension: int, stand_ins: Array | None = None) -> "Census":
         """Read the first window of each trajectory, or else a row of `stand_ins` for each state."""
-        members = sum(e.members for e in windows.ensembles)
-        longest = max(map(windows.total_width, windows.ensembles))
+        members = sum(e.members for e in windows.groups)
+        longest = max(map(windows.total_width, windows.groups))
         keys, chained, closed = None, False, False
         if windows.length == 1:
             # Lone states have no images by which to tell, and are taken to be in order of time.
@@ -89,7 +89,7 @@ def _find_duplicates(
     """
     blocks = _first_windows(windows, max(_FIRST_LOOK, 2 * plenty))
     if stand_ins is not None:
-        lengths = np.concatenate([np.full(e.members, e.length) for e in windows.ensembles])
+        lengths = windows.lengths
         pairs = (np.cumsum(lengths) - lengths)[:, None] + np.arange(2)
         blocks = iter([_fingerprints(stand_ins[pairs.clip(max=len(stand_ins) - 1)])])
     found: list[Array] = []

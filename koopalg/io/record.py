@@ -17,6 +17,7 @@ from koopalg._support.files import as_path, reading
 from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
 from koopalg.data import SnapshotData
+from koopalg.data.snapshots import ragged_snapshots
 from koopalg.data.time_axis import JITTER, TimeAxis, runs, uneven_order
 from koopalg.errors import FileError
 from koopalg.io import formats
@@ -146,8 +147,10 @@ class Record:
 
     def data(self) -> SnapshotData:
         """The segments that hold a pair of states."""
-        paired = [self.series.labelled(segment) for segment in self.segments if len(segment) > 1]
-        return SnapshotData.from_trajectories(paired, dt=self.dt)
+        lengths = np.fromiter(map(len, self.segments), int)
+        states = np.concatenate(self.segments) if len(lengths) > 1 else self.segments[0]
+        states = states[np.repeat(lengths > 1, lengths)] if lengths.min() < 2 else states
+        return ragged_snapshots(self.series.labelled(states), lengths[lengths > 1], self.dt)
 
 
 def _series(path: Path, options: Options) -> Series:

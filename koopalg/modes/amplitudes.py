@@ -32,7 +32,7 @@ class ModalFit(Value):
     @lazy
     def lengths(self) -> list[int]:
         """The number of states in each trajectory."""
-        return [e.length for e in self.states.pairs.ensembles for _ in range(e.members)]
+        return list(self.states.pairs.lengths.tolist())
 
     def from_first(self) -> Array:
         """The amplitudes that best give each trajectory's first state."""
@@ -76,7 +76,7 @@ class ModalFit(Value):
     def _shares(self) -> Array:
         """For each trajectory, the root of its pairs' weight relative to the heaviest."""
         firsts = np.cumsum([0, *(length - 1 for length in self.lengths[:-1])])
-        weights = self.states.pairs.in_block_order(self.pair_weights)
+        weights = self.pair_weights[np.argsort(self.states.before)]
         return np.asarray(np.sqrt(weights[firsts] / weights.max()))
 
     @lazy

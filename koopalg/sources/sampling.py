@@ -57,7 +57,7 @@ class Sampling(Source):
     @property
     def trajectories(self) -> int:
         """The number of trajectories or loose pairs."""
-        return sum(ensemble.members for ensemble in self.windows.ensembles)
+        return sum(ensemble.members for ensemble in self.windows.groups)
 
     def spanning(self, dictionary: Dictionary | None, factor: PairFactor) -> Source:
         """Other functions on the same windows."""

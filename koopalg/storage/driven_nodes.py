@@ -8,6 +8,7 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.algebra import ObservableSpace
 from koopalg.algebra.space import geometry_of
+from koopalg.data.points import Points
 from koopalg.evidence.dense import DenseEvidence
 from koopalg.evidence.doubts import Cause, Doubt
 from koopalg.evidence.noise_split import NoiseSplit
@@ -110,6 +111,7 @@ def _read_controlled(
     held_out: Array | None,
     degrees_of_freedom: float,
     spectrum: Spectrum | None,
+    input_layout: Points | None,
 ) -> ControlledOperator:
     span = (geometry := geometry_of(space)).source.bound("Loading").dictionary.span
     require(len(dynamics.transition) == space.dimension, "the field dynamics")
@@ -118,7 +120,9 @@ def _read_controlled(
     shape = (space.dimension, len(unforced.inside))
     require(spectrum is not None or (free and free.to_space.shape == shape), "the field free")
     evidence = RecordedUnforced(geometry, dynamics, unforced, free, held_out, degrees_of_freedom)
-    return controlled_of(fit_of(UnforcedOperator, evidence, dt, space=space, recorded=spectrum))
+    return controlled_of(
+        fit_of(UnforcedOperator, evidence, dt, space=space, recorded=spectrum), input_layout
+    )
 
 
 def _write_unforced_basis(basis: UnforcedEigenbasis) -> dict[str, Any]:
@@ -179,6 +183,7 @@ KINDS = {
             "held_out": optional(array("__")),
             "degrees_of_freedom": NUMBER,
             "spectrum": optional(instance(Spectrum)),
+            "input_layout": optional(instance(Points)),
         },
         _write_controlled,
         _read_controlled,

@@ -31,7 +31,8 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {
         "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
-        "summary": {"blocks": [], "kind": "snapshots"},
+        "snapshots": {"provenance": None},
+        "summary": {"blocks": [], "kind": "snapshots", "period": None},
         "forecast": {"times": None, "growth_bound": None},
         "eigenbasis": {"matrix": None},
         "unforced_eigenbasis": {"matrix": None},
@@ -43,7 +44,12 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
             "from_adjoint": None,
             "estimated": False,
         },
-        "controlled": {"free": None, "held_out": None, "degrees_of_freedom": 0},
+        "controlled": {
+            "free": None,
+            "held_out": None,
+            "degrees_of_freedom": 0,
+            "input_layout": None,
+        },
     },
 }
 """The fields that each version added, with the values that they have in older files."""

@@ -7,6 +7,7 @@ from koopalg._support.feedback import without_warnings
 from koopalg._support.values import Array
 from koopalg.algebra import Observable, ObservableSpace
 from koopalg.algebra.space import geometry_of, space_of
+from koopalg.data.stamps import Stamps
 from koopalg.data.windows import Windows
 from koopalg.errors import KoopalgValueError
 from koopalg.evidence.geometry import RecordedGeometry, as_rank
@@ -83,6 +84,7 @@ def _read_space(
 
 def _read_summary(factor: PairFactor, blocks: tuple[Block, ...], **others: Any) -> Summary:
     require(all(b.factor.x.shape[1] == factor.x.shape[1] for b in blocks), "the field blocks")
+    require(others["period"] is None or len(others["period"].values) == 2, "the field period")
     return Summary(known=factor, parts=blocks, **others)
 
 
@@ -122,6 +124,7 @@ KINDS = {
             "weighted": FLAG,
             "blocks": many(instance(Block)),
             "kind": one_of(ImageKind),
+            "period": optional(instance(Stamps)),
         },
         lambda summary: {"factor": summary.factor, "blocks": summary.blocks},
         _read_summary,

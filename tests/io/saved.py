@@ -7,6 +7,7 @@ The files in `version_*` were written from these. Those of a release must never 
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import koopalg as ka
 from koopalg.storage import schema
@@ -333,6 +334,15 @@ CASES = {
     "atoms": (lambda: ka.AtomicMeasure([1, 2], [3, -4]), of_measure, {}),
     "density": (lambda: ka.Moments([2, 1j]).fourier(), of_measure, {}),
     "mixture": (mixture, of_measure, {}),
+    "gaps": (
+        lambda: ka.SnapshotData.from_trajectory(
+            pd.Series(
+                np.sin(np.arange(200.0)), np.flatnonzero(np.resize([1, 1, 0, 1, 1, 1, 0], 280))
+            )
+        ),
+        lambda d: [d.x, d.y, d[5:].x],
+        {},
+    ),
     "snapshots": (
         lambda: ka.SnapshotData(STATES[1:, 0], STATES[1:, 1], K[1:, 0], dt=3),
         lambda d: [d.x, d.y, d.weights, d.dt],
