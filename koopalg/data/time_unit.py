@@ -6,6 +6,7 @@ import numpy as np
 
 from koopalg._support.feedback import without_warnings
 from koopalg.data.labelled import index_times, time_of
+from koopalg.data.labels import Labels
 
 SAME_STEP = 0.1
 """Calendar months differ from their mean by less than this share."""
@@ -14,7 +15,15 @@ SAME_STEP = 0.1
 _TIMES_READ = 200
 
 
-def clock_of(labelled: Any) -> tuple[float, str]:
+def timed_labels(x: Any, ndim: int | None = None) -> Labels:
+    """The labels of a state, with the step and the unit of time if it is a field from xarray."""
+    labels = Labels.of(x, ndim)
+    if not (labels.dimensions and hasattr(x, "dims")):
+        return labels
+    return Labels(labels.dimensions, labels.coordinates, *_clock_of(x))
+
+
+def _clock_of(labelled: Any) -> tuple[float, str]:
     """The typical step of an xarray object's times, and their unit, which is "" if unknown."""
     if (name := time_of(labelled)[1]) is None or labelled[name].size < 2:
         return 0.0, ""

@@ -17,7 +17,7 @@ from koopalg._support.files import as_path, reading
 from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
 from koopalg.data import SnapshotData
-from koopalg.data.snapshots import snapshots_of, windows_of
+from koopalg.data.snapshots import ragged_snapshots, snapshots_of, windows_of
 from koopalg.data.time_axis import JITTER, TimeAxis, runs, uneven_order
 from koopalg.errors import FileError
 from koopalg.io import formats
@@ -147,8 +147,11 @@ class Record:
 
     def data(self) -> SnapshotData:
         """The segments that hold a pair of states."""
-        paired = [self.series.labelled(segment) for segment in self.segments if len(segment) > 1]
-        pairs = windows_of(data := SnapshotData.from_trajectories(paired, dt=self.dt))
+        lengths = np.fromiter(map(len, self.segments), int)
+        states = np.concatenate(self.segments) if len(lengths) > 1 else self.segments[0]
+        states = states[np.repeat(lengths > 1, lengths)] if lengths.min() < 2 else states
+        data = ragged_snapshots(self.series.labelled(states), lengths[lengths > 1], self.dt)
+        pairs = windows_of(data)
         if not (self.in_seconds and pairs.layout):
             return data
         layout = attrs.evolve(pairs.layout, time_step=self.dt, time_unit="seconds")
