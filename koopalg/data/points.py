@@ -13,10 +13,12 @@ from koopalg._support.extras import require
 from koopalg._support.stored import Samples, StoredArray, is_dask, unmasked
 from koopalg._support.values import Array, Value, lazy
 from koopalg.data.labels import Labels, aligned, require_same_labels
-from koopalg.data.time_unit import SAME_STEP, timed_labels
 from koopalg.errors import KoopalgValueError
 
 Box = tuple[slice, ...]
+
+# Calendar months differ from their mean by less than this share.
+_SAME_STEP = 0.1
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -64,7 +66,7 @@ class Points(Value):
         """
         absent = np.isnan(first).ravel()
         missing = absent if absent.any() and not absent.all() else None
-        labels = labelled if isinstance(labelled, Labels) else timed_labels(labelled, first.ndim)
+        labels = labelled if isinstance(labelled, Labels) else Labels.of(labelled, first.ndim)
         return cls(first.shape, missing, None, *labels)
 
     @property
@@ -74,7 +76,7 @@ class Points(Value):
 
     def unit_at(self, step: float) -> str:
         """The unit of a fit's step between samples, unless that is not the field's own step."""
-        return self.time_unit if abs(step - self.time_step) <= SAME_STEP * self.time_step else ""
+        return self.time_unit if abs(step - self.time_step) <= _SAME_STEP * self.time_step else ""
 
     @property
     def is_plain(self) -> bool:

@@ -8,9 +8,6 @@ from koopalg._support.feedback import without_warnings
 from koopalg.data.labelled import index_times, time_of
 from koopalg.data.labels import Labels
 
-SAME_STEP = 0.1
-"""Calendar months differ from their mean by less than this share."""
-
 # The median of so many steps is the record's own, in spite of gaps.
 _TIMES_READ = 200
 

@@ -15,6 +15,7 @@ from koopalg.data.labelled import index_times, values_and_index
 from koopalg.data.points import Points
 from koopalg.data.snapshots import windows_of
 from koopalg.data.time_axis import elapsed
+from koopalg.data.time_unit import timed_labels
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.oscillations.clock import Clock
 
@@ -94,7 +95,9 @@ class Record:
         present = ~np.isnan(fields).reshape(len(fields), -1).all(axis=1)
         if len(np.unique(moments[present])) < 2:
             raise KoopalgValueError("data has values at fewer than two different times.")
-        points = Points.of(fields[present.argmax()], labelled).weighted(point_weights)
+        points = Points.of(
+            fields[present.argmax()], timed_labels(labelled, fields.ndim - 1)
+        ).weighted(point_weights)
         if not present.all():
             # Filling the gaps for a moment lets a message name the user's own row.
             fields = fields[np.where(present, np.arange(len(fields)), present.argmax())]
