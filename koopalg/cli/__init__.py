@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from koopalg import __version__
-from koopalg.cli import demo, measure, modes, spectrum
+from koopalg.cli import demo, inspect, measure, modes, spectrum
 from koopalg.errors import KoopalgError, KoopalgWarning
 
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
@@ -70,7 +70,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"koopalg {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    modules = {"demo": demo, "modes": modes, "spectrum": spectrum, "measure": measure}
+    modules = {
+        "demo": demo,
+        "inspect": inspect,
+        "modes": modes,
+        "spectrum": spectrum,
+        "measure": measure,
+    }
     for name, module in modules.items():
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False

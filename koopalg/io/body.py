@@ -9,9 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.errors import FileError
 from koopalg.io.cells import MISSING, Kind, as_number, decimal_marks, dotted_thousands, kind_of
 from koopalg.io.text import Row, Text
 from koopalg.linalg.blocks import in_threads, slices
@@ -22,43 +20,78 @@ _COMMENT = re.compile(rb"\n\s*(#(?!N/A)|%|//)")
 
 
 class Body:
-    """A reader of columns. A bad cell goes into `faults`, as its column may not be wanted."""
+    """A reader of columns, which notes what does not fit them and refuses nothing.
 
-    def __init__(self, text: Text, kinds: list[Kind], sample: list[Row]) -> None:
+    `words` has the cells that are not numbers, by column and line, and `doubts` says why a whole
+    column may be misread. `asides` are the comments, and the lines that are no rows of this table.
+    """
+
+    def __init__(self, text: Text, kinds: list[Kind], sample: list[Row], above: list[Row]) -> None:
         self.text, self.kinds, self.valued = text, kinds, valued_width(kinds)
-        self.faults, self.blank_lines, self.seen = dict[int, str](), list[int](), list[Array]()
+        self.words, self.doubts = dict[int, dict[int, str]](), dict[int, str]()
+        self.asides, self.blank_lines, self.seen = list[Row](), list[int](), list[Array]()
+        self.places = [j for j, kind in enumerate(kinds) if kind in ("number", "date")]
+        self.above = [row.cells for row in above]
         self.marks = decimal_marks(cell for row in sample for cell in row.cells[:20])
         self.mark = text.options.decimal or ("," if self.marks == {","} else ".")
         self.cells = list(zip(*map(self._at_table_width, sample), strict=True))
         types = [column.dtype.str for column in self._cell_by_cell(sample)]
         # The C parser would guess where the sample leaves a doubt.
-        self.types = None if self.faults else types
-        self.faults.clear()
+        self.types = None if self.doubts else types
+        self.words.clear()
+        self.doubts.clear()
 
-    def read(self, lines: range) -> list[Array]:
-        """An array for each column of the table, with an entry for each filled line."""
+    def read(self, lines: range) -> tuple[list[Array], Array]:
+        """An array for each column of the table, and the number of each row's line."""
         with warnings.catch_warnings(action="ignore"):
             pieces = list(zip(*self._blocks(lines, self._by_pandas(lines)), strict=True))
+        numbers = np.concatenate(self.seen)
         if len(self.kinds) == 1:
             # In a single column, a spreadsheet saves an empty cell as a blank line.
-            steps = np.diff(numbers := np.concatenate(self.seen))
-            self.blank_lines += (numbers[:-1][steps > steps.min(initial=2**30)] + 1).tolist()
-        return [np.concatenate(pieces.pop(0)) for _ in self.kinds]
+            others = np.array([row.number for row in self.asides] + self.blank_lines, np.int32)
+            steps = np.diff(written := np.sort(np.r_[numbers, others], kind="stable"))
+            self.blank_lines += (written[:-1][steps > steps.min(initial=2**30)] + 1).tolist()
+        return [np.concatenate(pieces.pop(0)) for _ in self.kinds], numbers
+
+    def is_prose(self, row: Row) -> bool:
+        """Whether a line is a message or a header, and not a row with some bad cells."""
+        valued = self.places
+        if row.cells[valued[0] :] and kind_of(row.cells[valued[0]]) != "text":
+            return False
+        if row.cells in self.above:
+            return True
+        if not self._has_table_width(row):
+            # A space or a delimiter inside a label shifts the values of a row.
+            values = sum(kind_of(cell) != "text" for cell in row.cells)
+            return not (valued[0] and values == len(valued) > len(row.cells) / 2 - 1)
+        words = [row.cells[j] for j in valued if kind_of(row.cells[j]) == "text"]
+        return 2 * len(words) > len(valued) and len(set(words)) > 1
 
     def _blocks(self, lines: range, columns: list[Array] | None) -> Iterator[list[Array]]:
         if len(lines) <= _FEW_LINES:
-            rows = list(self.text.rows(lines))
-            self.blank_lines += [row.number for row in rows if not (row.filled or row.comment)]
+            rows = []
+            for row in self.text.rows(lines):
+                if not (row.filled or row.comment):
+                    self.blank_lines.append(row.number)
+                elif row.comment or not self._has_table_width(row) or self.is_prose(row):
+                    self.asides.append(row)
+                else:
+                    rows.append(row)
             self.seen.append(np.array([row.number for row in rows], np.int32))
-            yield self._cell_by_cell([row for row in rows if row.filled])
+            yield self._cell_by_cell(rows)
         elif columns:
-            self.seen.append(np.arange(lines.start, lines.stop, dtype=np.int32))
+            self.seen.append(self._written(lines))
             yield columns
         else:
             size = min(_MOST_LINES, len(lines) // 8 + 1)
             parts = [lines[run] for run in slices(len(lines), size)]
             for part, parsed in zip(parts, in_threads(self._by_pandas, parts), strict=True):
                 yield from self._blocks(part, parsed)
+
+    def _written(self, lines: range) -> Array:
+        """The numbers of the lines that have any character."""
+        sizes = np.diff(self.text.starts[lines.start - 1 : lines.stop])
+        return np.arange(lines.start, lines.stop, dtype=np.int32)[sizes > 1]
 
     def _by_pandas(self, lines: range) -> list[Array] | None:
         """The columns of some lines, or None if anything in them needs a closer look."""
@@ -84,7 +117,7 @@ class Body:
                 **{"float_precision": "round_trip"} if pandas.__version__ < "3.1" else {},
             )
             (count, width), columns = frame.shape, [c.to_numpy() for _, c in frame.items()]
-            if width < len(self.kinds) or (width == 1 and count < len(lines)):
+            if width < len(self.kinds) or count != len(self._written(lines)):
                 return None
             last, surplus = columns[self.valued - 1], frame.iloc[:, len(self.kinds) :].notna()
             # pandas fills up a short row without a word.
@@ -120,27 +153,26 @@ class Body:
         if len(marks) != 1 and (example := next((c for c in marked if "," in c), None)):
             return self._ambiguous(j, "comma", example, len(cells))
         values = [as_number(cell, "," if marks == {","} else ".") for cell in cells]
-        if None in values:
-            row = rows[values.index(None)]
-            self.faults.setdefault(j, f"line {row.number}, column {j + 1}: {row.cells[j][:40]!r}")
+        for row, cell, value in zip(rows, cells, values, strict=True):
+            if value is None:
+                self.words.setdefault(j, {})[row.number] = cell[:40]
         return np.array([np.nan if value is None else value for value in values])
 
     def _ambiguous(self, j: int, mark: str, example: str, count: int) -> Array:
-        self.faults[j] = (
+        self.doubts[j] = (
             f"column {j + 1}: the {mark} in {example!r} may mark decimals or thousands. Say which "
             "with --decimal , or --decimal . (decimal= in Python)"
         )
         return np.zeros(count)
 
+    def _has_table_width(self, row: Row) -> bool:
+        """Whether a row has a cell for each value. Remarks may trail it, but no numbers."""
+        width = len(self.kinds)
+        surplus = self.valued == width and "number" in map(kind_of, row.cells[width:])
+        return not surplus and len(row.cells) >= self.valued
+
     def _at_table_width(self, row: Row) -> list[str]:
-        """A cell for each column. Remarks may trail a row, but a wrong count is refused."""
         width, cells = len(self.kinds), row.cells
-        surplus = self.valued == width and "number" in map(kind_of, cells[width:])
-        if surplus or len(cells) < self.valued:
-            raise FileError(
-                f"{self.text.path}, line {row.number} has {counted(len(cells), 'column')}, but the "
-                f"table has {width:,}. Mend it, or start lines that are not data with #."
-            )
         return cells if len(cells) == width else (cells + [""] * width)[:width]
 
 

@@ -10,13 +10,23 @@ import numpy as np
 
 Kind: TypeAlias = Literal["number", "date", "missing", "text"]
 
-MISSING = re.compile(r"|-+|\.|\?|n/?a|n\.a\.|[-+]?nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I)
+MISSING = re.compile(
+    r"|-+|\.|\?|n/?a|n\.a\.|<na>|[-+]?nan|-?nan\(ind\)|nat|null|none|missing|#[a-z/0]+[!?]?"
+    r"|#n/a n/a|-?1\.#(ind|qnan)0*",
+    re.IGNORECASE,
+)
+"""These include all that pandas takes for missing, so that long and short files agree."""
+SENTINEL = re.compile(
+    r"-?9{2,}(\.9+)?|-(6{3,}|7{3,}|8{3,})|-32768|-?32767|65535|-?1e\+(20|3[0-8])|9\.96921e\+36"
+)
+"""The numbers that often stand for a missing value."""
+
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _IN_FIGURES = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/]\d\d|\d\d?/\d{4}|\d{8}T\d{4,6}"
 _IN_WORDS = rf"(\d{{1,4}}[-/. ]*)?{_MONTH}[-/ ]*\d{{1,4}}((st|nd|rd|th)?,? \d{{4}}|-\d\d)?"
 _ZONE = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)|(?-i: [A-Z]{2,3}[TZ])"
-_OTHER_TIMES = rf"\d{{4}}[- ]?Q[1-4]|Q[1-4][- ]?\d{{4}}|\d+ days?,? {_CLOCK}"
+_OTHER_TIMES = rf"\d{{4}}[- ]?Q[1-4]|Q[1-4][- ]?\d{{4}}|\d+ days?,? {_CLOCK}|\d+{_CLOCK}"
 _DATE = re.compile(
     rf"([a-z]{{3,9}},? )?({_IN_FIGURES}|{_IN_WORDS})(,?[ T_]+({_CLOCK}|\d\d))?({_ZONE})?"
     rf"|{_CLOCK}|{_OTHER_TIMES}",
@@ -31,7 +41,7 @@ _HUNDREDS = re.compile(r"-?[1-8]\d\d|-?9[0-8]\d")
 _SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'", "d": "e"})
 _COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)? ?[-+] ?[\d.]+(e[-+]?\d+)?[ij]\)?")
 _STEP = re.compile(
-    r"(?<![\w/])(?:(?P<rate>(sampl|scan)\w*[ _]?(rate|freq\w*)|fs)|dt|delta[ _]?[xt]|x?increment"
+    r"(?<![\w/])(?:(?P<rate>(sampl|scan)\w*[ _]?(rate|freq\w*)|fs)|dt|ts|delta[ _]?[xt]|x?increment"
     r"|(sampl\w*|time|logging)[ _]?(interval|period|step))\s*([(\[](?P<before>[\w/]+)[)\]])?"
     r"[\s:=,;|]+(?P<value>\d*[.,]?\d+(e[-+]?\d+)?)(?![:\d])[\s,;]*(?P<unit>[^\W\d][\w/]*)?",
     re.IGNORECASE,

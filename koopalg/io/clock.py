@@ -1,17 +1,25 @@
 """Which columns of a table tell the time, and what they say."""
 
+import contextlib
+
 import numpy as np
 
 from koopalg._support.values import Array
-from koopalg.data.time_axis import DAY, TimeAxis, elapsed, names_time, ticks
-from koopalg.io.dates import CLOCK_ALONE, compact_fields, seconds_of, seconds_of_fields
-from koopalg.io.options import describe
+from koopalg.data.time_axis import DAY, TimeAxis, names_time, ticks
+from koopalg.errors import FileError
+from koopalg.io.dates import CLOCK_ALONE, Moments, compact_fields, seconds_of, seconds_of_fields
+from koopalg.io.options import Options, describe
+from koopalg.io.roles import COUNTER, counts, is_identifier, run_columns
 from koopalg.io.table import Table
 
 _YEAR, _MONTH, _DAY = "yy(yy)?|yr|year|jahr", "mm|mo|mon|month|monat", "dd|dy|day|tag"
 _DAY_OF_YEAR = "doy|yday|jday|julian.?day|day.?of.?(the.)?year"
 _CLOCK = ("hh(mm)?|hr|hour.*|stunde|time", "mm|mn|mi|min|minute", "ss|sec|second")
-_SECOND_CLOCK = r"(.*[\W_])?(date|time(stamp)?|year|m?jd)([\W_].*)?|record|index|sample|no\.?"
+_SECOND_CLOCK = r"(.*[\W_])?(date|time(stamp)?|year|m?jd)([\W_].*)?"
+_LIKE_TIME = (
+    r"(.*[\W_])?(time(stamp|point)?|m?jd|bjd|hjd)([\W_].*)?|(?-i:.*[a-z]Time)|time(?-i:[A-Z]).*"
+)
+_UNIT_OF_TIME = "(second|minute|hour|day|week|month)s?"
 # What each calendar field may hold. An hour may be written as hhmmss, and a second may leap.
 _RANGES = {_YEAR: (0, 2400), _MONTH: (1, 12), _DAY: (1, 31), _DAY_OF_YEAR: (1, 366)}
 _RANGES |= {_CLOCK[0]: (0, 240_000), _CLOCK[1]: (0, 59), _CLOCK[2]: (0, 60), "hour": (0, 24)}
@@ -27,10 +35,8 @@ def find_clock(table: Table, accept_year: bool) -> tuple[list[int], bool]:
     named += [j for j in numeric if accept_year and j not in named and table.is_called(j, _YEAR)]
     clocks = [j for j in dates if CLOCK_ALONE.match(table.cell(j))]
     days = [j for j in dates if j not in clocks]
-    long = [
-        j for j in numeric[:4] if table.columns[j][0].real > 1e7 and _rises(table.columns[j].real)
-    ]
-    days = days or [j for j in named + long if compact_fields(table.numbers(j).real)]
+    long = [j for j in numeric[:4] if table.reals(j)[0] > 1e7 and _rises(table.reals(j))]
+    days = days or [j for j in named + long if compact_fields(table.reals(j))]
     chains = (_YEAR, _MONTH, _DAY, *_CLOCK), (_YEAR, _DAY_OF_YEAR, *_CLOCK)
     fields = max((_fields(table, chain) for chain in chains), key=len)
     if days and ":" in table.cell(days[0]).removesuffix("00:00:00"):
@@ -39,24 +45,60 @@ def find_clock(table: Table, accept_year: bool) -> tuple[list[int], bool]:
         noon = [j for j in table.of_kind("text") if table.cell(j).lower() in ("am", "pm")]
         return [*day, clocks[0], *noon[:1]], False
     if days:
-        return days[:1] + (_fields(table, _CLOCK) if _repeats(table, days[0]) else []), False
+        hours = _fields(table, _CLOCK) if _repeats(table, days[0]) else []
+        return _completed(table, days[:1] + hours), False
     fields = fields if fields[1:] and _repeats(table, fields[0]) else []
-    named = [j for j in named if j not in fields and (numeric[1:] or ticks(table.numbers(j)))]
+    named = [j for j in named if j not in fields and (numeric[1:] or ticks(table.reals(j)))]
     # T may be a temperature, which sorting would turn into a clock.
     sure = [j for j in named if table.headers[0][j] != "T"]
-    even = (j for j in named if (TimeAxis.in_order if j in sure else TimeAxis.of)(table.numbers(j)))
-    rising = (j for j in sure if _rises(table.numbers(j).real))
-    found = clocks[:1] or [*even][:1] or fields or [*rising][:1]
-    return (found, False) if found or len(numeric) < 2 else _unnamed(table, numeric)
+    even = (j for j in named if (TimeAxis.in_order if j in sure else TimeAxis.of)(table.reals(j)))
+    rising = (j for j in sure if _rises(table.reals(j)))
+    found = clocks[:1] or [*even][:1] or _completed(table, fields) or [*rising][:1]
+    if found or len(numeric) < 2:
+        return found, False
+    # Such names may also belong to data, so the column has to behave as a clock.
+    alike = [
+        j for j in numeric if table.is_called(j, _LIKE_TIME) and not table.is_called(j, COUNTER)
+    ]
+    if found := [j for j in alike if _runs_evenly(table.reals(j)) or _rises(table.reals(j))][:1]:
+        return found, False
+    alike += [
+        j for j in numeric if table.is_called(j, f"{_UNIT_OF_TIME}|{COUNTER}") and table.name(j)
+    ]
+    if found := [j for j in sure + alike if run_columns(table, table.reals(j), [j])][:1]:
+        return found, False
+    return _unnamed(table, [j for j in numeric if not is_identifier(table, j)])
+
+
+def _runs_evenly(values: Array) -> bool:
+    return len(values) > 3 and (axis := TimeAxis.of(values)) is not None and not axis.breaks.any()
+
+
+def _completed(table: Table, clock: list[int]) -> list[int]:
+    """A date that repeats, with the next column if that makes it tick, whatever its name."""
+    following = max(clock, default=len(table.kinds)) + 1
+    if following not in table.of_kind("number")[:-1] or not all(_repeats(table, j) for j in clock):
+        return clock
+    if is_identifier(table, following) or table.reals(following).min() < 0:
+        return clock
+    with contextlib.suppress(FileError):
+        times = times_of(table, [*clock, following], Options())[0].seconds
+        if ticks(times) and (axis := TimeAxis.of(times)) and axis.breaks.mean() < 0.01:
+            return [*clock, following]
+    return clock
 
 
 def _unnamed(table: Table, numeric: list[int]) -> tuple[list[int], bool]:
-    if ticks(first := table.numbers(numeric[0])) and not ticks(table.numbers(numeric[1])):
+    if len(numeric) < 2:
+        return [], False
+    if counts(first := table.reals(numeric[0])) and not all(
+        ticks(table.reals(j)) for j in numeric[1:]
+    ):
         return numeric[:1], True
-    for count in range(2, min(7, len(numeric))) if 1700 < first[0].real < 2200 else ():
-        *parts, following = (table.numbers(j).real for j in numeric[: count + 1])
+    for count in range(2, min(8, len(numeric))) if 1700 < first[0] < 2200 else ():
+        *parts, following = (table.reals(j) for j in numeric[: count + 1])
         fixed_minute = 3 < count < min(6, len(numeric) - 1) and not np.ptp(following)
-        if (times := seconds_of_fields(parts)) is not None and ticks(times) and not fixed_minute:
+        if (times := seconds_of_fields(parts)) and ticks(times.seconds) and not fixed_minute:
             return numeric[:count], True
     return [], False
 
@@ -75,7 +117,7 @@ def _fields(table: Table, patterns: tuple[str, ...]) -> list[int]:
 def _is_field(table: Table, j: int, pattern: str) -> bool:
     if not table.is_called(j, pattern) or table.kinds[j] != "number":
         return table.is_called(j, pattern) and (pattern, table.kinds[j]) == (_MONTH, "text")
-    values, (low, high) = table.numbers(j).real, _RANGES[pattern]
+    values, (low, high) = table.reals(j), _RANGES[pattern]
     whole = pattern == _CLOCK[2] or not np.any(values % 1)
     return whole and low <= values.min() and values.max() <= high
 
@@ -90,30 +132,42 @@ def _rises(values: Array) -> bool:
 
 
 def is_another_clock(table: Table, j: int, clock: int, others: bool) -> bool:
-    """Whether a column is a part of the calendar, a second clock, or beside `others` an index."""
-    values, first = table.numbers(j).real, table.columns[clock]
+    """Whether a column is a part of the calendar, a second clock, or beside `others` a counter."""
+    values, first = table.reals(j), table.columns[clock]
     if any(_is_field(table, j, part) for part in (_YEAR, _MONTH, _DAY, _DAY_OF_YEAR, "hour")):
         return table.is_called(j, "year|month|day|doy|hour")
+    if _is_field(table, j, _CLOCK[1]) and table.is_called(j, "minute"):
+        return True
     # Each channel may have its own copy of the time, and a year may come with its decimal.
     start = first[:99] if first.dtype.kind == "f" else np.nan
     copied = np.all(start == values[:99]) or np.all(
         start == np.maximum(np.floor(values[:99]), 1000)
     )
-    if copied or table.is_called(j, _SECOND_CLOCK):
-        return ticks(values)
-    if j or not others or np.any(values[:99] != np.round(values[:99])):
+    if copied or table.is_called(j, f"{_SECOND_CLOCK}|{_LIKE_TIME}"):
+        return counts(values) or (others and _runs_evenly(values))
+    if not others or np.any(values[:99] != np.round(values[:99])):
         return False
-    counts = ticks(values) and np.median(np.abs(np.diff(values))) == 1
-    return counts or (table.is_called(j, "|Unnamed: 0") and not np.any(values % 1))
+    if table.is_called(j, "|Unnamed: 0"):
+        return not j and not np.any(values % 1)
+    if table.is_called(j, COUNTER):
+        axis = TimeAxis.of(values)
+        return counts(values) or bool(axis and axis.breaks.mean() < 0.1)
+    return not j and ticks(values) and np.median(np.abs(np.diff(values))) == 1
 
 
-def times_of(table: Table, clock: list[int], day_first: bool | None) -> tuple[Array, bool]:
+def times_of(table: Table, clock: list[int], options: Options) -> tuple[Moments, bool]:
     """The times that some columns tell, and whether they are seconds."""
-    columns = [table.numbers(j) if table.kinds[j] == "number" else table.columns[j] for j in clock]
+    for j in set(clock) & set(table.of_kind("number")):
+        table.numbers(j)
+    columns = [table.reals(j) if table.kinds[j] == "number" else table.columns[j] for j in clock]
     place, dated = f"{table.path}, {describe(clock, [])}", table.kinds[clock[0]] == "date"
     if not clock[1:] and columns[0].dtype.kind != "S" and (dated or not compact_fields(columns[0])):
-        return elapsed(columns[0]), dated
-    if clock[1:] and table.is_called(clock[1], _DAY_OF_YEAR):
+        return Moments.of(columns[0]), dated
+    if (
+        clock[1:]
+        and table.is_called(clock[1], _DAY_OF_YEAR)
+        and not (clock[2:] and table.is_called(clock[2], _MONTH))
+    ):
         new_year = [columns[0], np.ones(1), np.ones(1), *columns[2:]]
-        return seconds_of(new_year, None, place) + DAY * columns[1], True
-    return seconds_of(columns, day_first, place), True
+        return seconds_of(new_year, options, place).later(DAY * (columns[1] - 1)), True
+    return seconds_of(columns, options, place), True

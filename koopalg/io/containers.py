@@ -13,14 +13,13 @@ import numpy as np
 
 from koopalg._support.extras import require
 from koopalg._support.sparse import is_sparse
-from koopalg._support.stored import unmasked
 from koopalg._support.values import Array
-from koopalg.data.labelled import index_times, time_of
+from koopalg.data.labelled import time_of
 from koopalg.data.time_axis import YEAR
+from koopalg.io.conventions import decoded, plain_attributes, step_of, year_of
 from koopalg.io.formats import require_within
 
 _ELSEWHERE = "a link to another file"
-_CF_ATTRIBUTES = {"_FillValue", "missing_value", "scale_factor", "add_offset", "units", "calendar"}
 _NO_FULL_ARRAY = {"MATLAB_object_decode", "MATLAB_empty", "MATLAB_sparse"}
 
 
@@ -28,7 +27,8 @@ class Variable(NamedTuple):
     """An array that is not read until it is asked for, or the reason why it is `unread`.
 
     NetCDF also gives the `axis` of time, the `clock` variable, the xarray object with the `labels`,
-    and whether the array is only `auxiliary`, as a coordinate is.
+    and whether the array is only `auxiliary`, as a coordinate is. Attributes may give a `step`,
+    with whether it is in seconds, and for times the seconds in their calendar's `year`.
     """
 
     shape: tuple[int, ...] = ()
@@ -38,6 +38,8 @@ class Variable(NamedTuple):
     labels: Any = None
     auxiliary: bool = False
     clock: str | None = None
+    step: tuple[float, bool] | None = None
+    year: float = YEAR
 
 
 Listing = Iterator[tuple[str, Variable]]
@@ -47,7 +49,7 @@ def variables(path: Path, kind: str, limit: int, files: contextlib.ExitStack) ->
     """The arrays of a file, which stays open as long as `files`."""
     if kind == "HDF5":
         file = files.enter_context(require("h5py", "io", "Reading HDF5").File(path, "r"))
-        found = dict(_datasets(file, "", (), set()))
+        found = dict(_datasets(file, "", (), set(), None))
         # Some HDF5 files only resemble NetCDF, whose library would follow links to other files.
         scaled = any("DIMENSION_LIST" in file[n].attrs for n in found if not found[n].unread)
         if scaled and all(variable.unread != _ELSEWHERE for variable in found.values()):
@@ -56,7 +58,7 @@ def variables(path: Path, kind: str, limit: int, files: contextlib.ExitStack) ->
         return iter(found.items())
     if kind == "NetCDF":
         opened = require("netCDF4", "io", "Reading NetCDF").Dataset(path.resolve())
-        return _netcdf(files.enter_context(opened), "")
+        return _netcdf(files.enter_context(opened), "", {}, None)
     if kind == "npz":
         archive = files.enter_context(zipfile.ZipFile(path))
         return ((n[:-4], _npy(files.enter_context(archive.open(n)))) for n in archive.namelist())
@@ -81,8 +83,15 @@ def _contents(dtype: Any) -> str:
     return f"records of {', '.join(dtype.names)}" if dtype.names else "text or cells"
 
 
-def _datasets(group: Any, prefix: str, parents: tuple[Any, ...], seen: set[Any] | None) -> Listing:
+def _datasets(
+    group: Any,
+    prefix: str,
+    parents: tuple[Any, ...],
+    seen: set[Any] | None,
+    step: tuple[float, bool] | None,
+) -> Listing:
     """The arrays under an HDF5 group. `seen` is None under a link, where each has two names."""
+    step = step_of(plain_attributes(group.attrs)) or step
     for name in (name for name in group if name[0] != "#"):
         link = group.get(name, getlink=True)
         item: Any = None if hasattr(link, "filename") else group.get(name)
@@ -96,63 +105,61 @@ def _datasets(group: Any, prefix: str, parents: tuple[Any, ...], seen: set[Any] 
         if kind == "char" or _NO_FULL_ARRAY & set(item.attrs):
             yield prefix + name, Variable(unread=f"a MATLAB {kind} that is no full array")
         elif hasattr(item, "keys") and item not in (group, *parents):
-            yield from _datasets(item, f"{prefix}{name}/", (group, *parents), own)
+            yield from _datasets(item, f"{prefix}{name}/", (group, *parents), own, step)
         elif getattr(item, "shape", None) is not None:
             numeric = item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag")
-            read = functools.partial(_dataset, item, matlab=bool(kind))
-            found = Variable(item.shape[::-1] if kind else item.shape, read, auxiliary=own is None)
+            given, shape = plain_attributes(item.attrs), item.shape[::-1] if kind else item.shape
+            read = functools.partial(_dataset, item, given, matlab=bool(kind))
+            found = Variable(
+                shape, read, auxiliary=own is None, step=step_of(given) or step, year=year_of(given)
+            )
             yield prefix + name, found if numeric else Variable(unread=_contents(item.dtype))
 
 
-def _dataset(item: Any, matlab: bool) -> Array:
+def _dataset(item: Any, given: dict[str, Any], matlab: bool) -> Array:
     values = np.asarray(item[()])
     values = values["real"] + 1j * values["imag"] if values.dtype.names else values
-    names = _CF_ATTRIBUTES & set(item.attrs)
-    given: dict[str, Any] = {name: np.array(item.attrs[name]).squeeze()[()] for name in names}
-    given |= {name: v.decode(errors="replace") for name, v in given.items() if isinstance(v, bytes)}
-    return _decoded(values.T if matlab else values, given)
+    return decoded(values.T if matlab else values, given)
 
 
-def _decoded(values: Array, given: dict[str, Any]) -> Array:
-    """Values unpacked by the CF conventions. Dates become the time since the first."""
-    unit, since, _ = str(given.get("units")).lower().partition(" since ")
-    if not (since or set(given) - {"units", "calendar"}):
-        return values
-    if since and unit.rstrip("s") in ("month", "year"):
-        # No calendar but one of 360 days defines these, so xarray does not decode them.
-        return np.asarray(values * (YEAR / 12 if unit[0] == "m" else YEAR)).astype("m8[s]")
-    xarray = require("xarray", "io", "Decoding CF attributes")
-    packed = xarray.Dataset({"v": ("n", values.ravel(), given)})
-    decode = functools.partial(xarray.decode_cf, packed, decode_timedelta=False)
-    try:
-        decoded = decode().v.load()
-    except (ValueError, OverflowError):
-        # Units such as "seconds since start" name no date.
-        decoded = decode(decode_times=False).v
-    if decoded.dtype == object:
-        return np.asarray(np.round(1e6 * np.asarray(index_times(decoded.to_index()))), "m8[us]")
-    return np.asarray(decoded).reshape(values.shape)
-
-
-def _netcdf(group: Any, prefix: str) -> Listing:
-    def read(name: str) -> Array:
-        # xarray leaves valid ranges and default fill values to the netCDF4 library.
-        group[name].set_auto_maskandscale(True)
-        times = {k: v for k, v in dataset[name].attrs.items() if k in ("units", "calendar")}
-        return _decoded(unmasked(group[name][...]), times)
-
+def _netcdf(
+    group: Any, prefix: str, clocks: dict[str, str], step: tuple[float, bool] | None
+) -> Listing:
+    """The arrays under a group. `clocks` has the times of the dimensions that it inherits."""
     xarray = require("xarray", "io", "Reading NetCDF")
     decode = {"decode_times": False, "decode_timedelta": False, "decode_coords": "all"}
     dataset = xarray.open_dataset(xarray.backends.NetCDF4DataStore(group), **decode)
+    clocks = {name: clock for name, clock in clocks.items() if name not in group.dimensions}
+    step = step_of(plain_attributes(group.__dict__)) or step
     for name, array in ((name, dataset[name]) for name in dataset.variables):
         dimension, clock = time_of(array)
-        axis = None if dimension is None else array.dims.index(dimension)
-        auxiliary = name in dataset.coords or name.endswith(("_bnds", "_bounds"))
+        if clock is not None:
+            clocks[dimension] = prefix + clock
+        elif dimension is None:
+            dimension = next((each for each in array.dims if each in clocks), None)
         if array.dtype.kind in "iuf":
-            facts = axis, array, auxiliary, clock and prefix + clock
-            yield prefix + name, Variable(array.shape, functools.partial(read, name), "", *facts)
+            given = plain_attributes(group[name].__dict__)
+            found = Variable(
+                array.shape,
+                functools.partial(_netcdf_values, group[name], given),
+                axis=None if dimension is None else array.dims.index(dimension),
+                labels=array,
+                auxiliary=name in dataset.coords or name.endswith(("_bnds", "_bounds")),
+                clock=clocks.get(dimension),
+                step=step_of(given) or step,
+                year=year_of(given),
+            )
+            yield prefix + name, found
     for name, inner in group.groups.items():
-        yield from _netcdf(inner, f"{prefix}{name}/")
+        yield from _netcdf(inner, f"{prefix}{name}/", clocks, step)
+
+
+def _netcdf_values(variable: Any, given: dict[str, Any]) -> Array:
+    variable.set_auto_maskandscale(False)
+    stored = np.asarray(variable[...])
+    # What was never written has the format's own fill value, which bytes do not reserve.
+    fills = require("netCDF4", "io", "Reading NetCDF").default_fillvals
+    return decoded(stored, given, fills.get(stored.dtype.str[1:]) if stored.itemsize > 1 else None)
 
 
 def _require_inflated_within(path: Path, file: BinaryIO, limit: int) -> None:

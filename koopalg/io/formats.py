@@ -13,12 +13,14 @@ import numpy as np
 
 from koopalg._support.extras import require
 from koopalg._support.memory import format_bytes, require_memory
+from koopalg._support.values import Array
 from koopalg.errors import FileError
 from koopalg.io.cells import kind_of
 from koopalg.io.options import Options
 
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _READ = {
-    "HDF5": rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n",
+    "HDF5": re.escape(_HDF5),
     "NetCDF": rb"CDF[\x01\x02\x05]",
     "MAT": rb".{124}(\x00\x01IM|\x01\x00MI)",
     "npy": rb"\x93NUMPY",
@@ -58,7 +60,11 @@ def format_of(path: Path) -> str:
     if not path.is_file() and path.exists():
         raise FileError(f"Cannot read {path}: it is not a regular file.")
     with path.open("rb") as file:
-        head = file.read(4200)
+        head, size = file.read(200), file.seek(0, 2)
+        # HDF5 may follow a user's block of 512 bytes, or of that times any power of 2.
+        for start in (2**power for power in range(9, size.bit_length())):
+            if file.seek(start) and file.read(8) == _HDF5 and not head.startswith(b"PK"):
+                return "HDF5"
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -82,6 +88,21 @@ def not_a_table(path: Path, content: bytes, fault: str) -> FileError:
 
 def _first_match(signatures: dict[str, bytes], head: bytes) -> str | None:
     return next((name for name, form in signatures.items() if re.match(form, head, re.S)), None)
+
+
+def sound_of(path: Path, limit: int) -> tuple[int, Array]:
+    """The rate of a WAV file, and its samples as the signed numbers that it stores."""
+    require_within(path, path.stat().st_size, limit)
+    rate, sound = require("scipy.io.wavfile", "io", "Reading WAV").read(path)
+    if sound.dtype.kind != "i":
+        return rate, sound - 128.0 if sound.dtype == np.uint8 else sound
+    with path.open("rb") as file:
+        order = ">" if file.read(12).startswith(b"RIFX") else "<"
+        while (chunk := struct.unpack(f"{order}4sI", file.read(8)))[0] != b"fmt ":
+            file.seek(chunk[1] + chunk[1] % 2, 1)
+        channels, frame = struct.unpack(f"{order}2xH8xH", file.read(14))
+    # SciPy puts 3 bytes into the high end of 4.
+    return rate, sound >> 8 * (sound.itemsize - frame // channels)
 
 
 def text_of(path: Path, kind: str, options: Options) -> bytes:

@@ -1,7 +1,9 @@
 """What a user says about a file, in the forms that Python and the command line give it."""
 
+import datetime
 import itertools
 import re
+import zoneinfo
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -40,6 +42,17 @@ def _as_mark(value: str | None) -> str | None:
     return value
 
 
+def _as_zone(value: object) -> datetime.tzinfo | None:
+    if value is None or isinstance(value, datetime.tzinfo):
+        return value
+    try:
+        return zoneinfo.ZoneInfo(str(value))
+    except (KeyError, ValueError, OSError) as error:
+        raise KoopalgValueError(
+            f"There is no time zone {value!r}. Give a name such as Europe/Berlin or UTC."
+        ) from error
+
+
 def _as_limit(value: object) -> int:
     return int(as_positive(value, "max_bytes"))
 
@@ -59,6 +72,9 @@ class Options:
     decimal: str | None = attrs.field(default=None, converter=_as_mark)
     encoding: str | None = None
     max_bytes: int = attrs.field(default=MAX_BYTES, converter=_as_limit)
+    runs: tuple[Any, ...] = attrs.field(default=None, converter=_as_items)
+    timezone: datetime.tzinfo | None = attrs.field(default=None, converter=_as_zone)
+    year_first: bool = False
 
     @property
     def missing_words(self) -> set[str]:
@@ -96,7 +112,7 @@ def indices(
             known = (
                 f"The names are {', '.join(map(repr, headers[0][:12]))}"
                 if headers
-                else "Give numbers from 1"
+                else "No line names every one of them, so give numbers from 1"
             )
             raise KoopalgValueError(f"There is no {noun} {item!r}. {known}.")
     return list(dict.fromkeys(found))
@@ -118,13 +134,12 @@ def _named(name: str, headers: Sequence[Sequence[str]]) -> int | None:
     """An exact match, or else one that ignores case and a unit in brackets."""
     folded = name.strip().casefold()
     for form, wanted in ((str.strip, name.strip()), (str.casefold, folded), (_bare, folded)):
-        for header in headers:
-            if len(places := [j for j, cell in enumerate(header) if form(cell) == wanted]) > 1:
-                raise KoopalgValueError(
-                    f"Several columns are called {name!r}. Give a number from 1."
-                )
-            if places:
-                return places[0]
+        # Two lines of a header that disagree leave as much doubt as a name that comes twice.
+        places = {j for header in headers for j, cell in enumerate(header) if form(cell) == wanted}
+        if len(places) > 1:
+            raise KoopalgValueError(f"Several columns are called {name!r}. Give a number from 1.")
+        if places:
+            return places.pop()
     return None
 
 
@@ -137,5 +152,9 @@ def describe(places: Sequence[int], header: Sequence[str]) -> str:
     cuts = [k for k, place in enumerate(places) if not k or place != places[k - 1] + 1]
     ends = [(places[a] + 1, places[b - 1] + 1) for a, b in itertools.pairwise([*cuts, len(places)])]
     text = ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in ends)
-    names = f" ({', '.join(header[j] for j in places)})" if header and len(places) < 7 else ""
+    names = (
+        f" ({', '.join(header[j] or 'no name' for j in places)})"
+        if header and len(places) < 7
+        else ""
+    )
     return f"column{'s' if len(places) > 1 else ''} {text}{names}"

@@ -1,37 +1,28 @@
 """Reading a file of measurements as snapshot data."""
 
-import contextlib
+import datetime
 import os
-import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from koopalg._support.extras import require
 from koopalg._support.feedback import warn
-from koopalg._support.files import as_path, reading
-from koopalg._support.stored import unmasked
-from koopalg._support.values import Array
+from koopalg._support.files import as_path
+from koopalg._support.values import Array, lazy
 from koopalg.data import SnapshotData
-from koopalg.data.time_axis import JITTER, TimeAxis, runs, uneven_order
+from koopalg.data.time_axis import JITTER, TimeAxis, uneven_order
 from koopalg.errors import FileError
-from koopalg.io import formats
-from koopalg.io.cells import as_number
-from koopalg.io.containers import variables
+from koopalg.io.absence import present_samples
+from koopalg.io.opening import opened
 from koopalg.io.options import MAX_BYTES, Options, indices
-from koopalg.io.series import Series, from_grid, from_table
-from koopalg.io.table import Table
-from koopalg.io.text import Text
-from koopalg.io.variables import from_variables
+from koopalg.io.series import Series, from_table
+from koopalg.io.zones import universal, warn_if_clocks_changed
 
-_SENTINEL = re.compile(
-    r"-?9{2,}(\.9+)?|-(6{3,}|7{3,}|8{3,})|-32768|-?32767|65535|-?1e\+(20|3[0-8])|9\.96921e\+36"
-)
 _UNEVEN = "The command `koopalg modes` takes uneven times, and --rows chooses an even stretch."
+_UNEVEN_RUNS = "Runs need one even step. For a single run, give --rows in place of --runs."
 
 
 def read_data(
@@ -48,11 +39,15 @@ def read_data(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     max_bytes: float = MAX_BYTES,
+    runs: int | str | Sequence[int | str] | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    year_first: bool = False,
 ) -> SnapshotData:
     """The series in a file of text, xlsx, Parquet, npy, npz, MAT, HDF5, NetCDF or WAV.
 
     Omitted rows and missing values split the record into trajectories. The mean is not removed.
     Nothing in the file is unpickled or run. Dates and most formats need the ``io`` extra.
+    The command ``koopalg inspect FILE`` shows how each column and line is read.
 
     Parameters
     ----------
@@ -60,7 +55,7 @@ def read_data(
         The file.
     columns
         Names, numbers from 1, or text such as ``"2-4,7"``. The default is every column of numbers
-        but the time.
+        but clocks, counters and identifiers.
     rows
         A run of the samples, counting from 1, such as ``"2001-"``.
     time
@@ -80,6 +75,13 @@ def read_data(
         where the file does not show it.
     max_bytes
         A file that would expand past this is refused before it is read.
+    runs
+        The columns, or the variables, that tell the runs of a long table apart. The rows of each
+        run are put in the order of time, and no pair of states spans two runs.
+    timezone
+        The zone, such as ``"Europe/Berlin"``, of dates that are in local time and do not say so.
+    year_first
+        Whether dates such as 24-01-02 start with the year.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     record = Record.read(as_path(path), Options(**given))
@@ -89,140 +91,174 @@ def read_data(
     return record.data()
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Record:
-    """The complete segments of a series, oldest first. They are even, or are one with `times`.
+    """The complete samples of a series, oldest first, in even segments or in one with `times`.
 
-    `starts` has the time at which each segment begins, in steps.
+    Attributes
+    ----------
+    values, lengths
+        All the samples, and the number in each segment.
+    rows
+        The place of each sample in the series.
+    offsets
+        The time at which each segment begins, in steps from the start of its run.
     """
 
     series: Series
-    segments: list[Array]
+    values: Array
+    rows: Array
+    lengths: Array
+    offsets: Array
     dt: float
     in_seconds: bool
     backwards: bool
     incomplete: int
     times: Array | None = None
-    starts: tuple[float, ...] = (0.0,)
 
     @classmethod
     def read(cls, path: Path, options: Options, uneven: bool = False) -> "Record":
         """Read a file. Uneven times are refused, unless they are allowed."""
-        series = _series(path, options)
-        chosen = indices(options.rows, len(series.values), "row") if options.rows else None
-        if chosen is not None and np.any(np.diff(chosen) != 1):
-            raise FileError("rows must be one run of samples, such as 1-5000 or 2001-.")
-        stretch = slice(None) if chosen is None else slice(chosen[0], chosen[-1] + 1)
+        found = opened(path, options)
+        series = found if isinstance(found, Series) else from_table(found, options)
+        del found
+        return cls.of(path, series, options, uneven)
+
+    @classmethod
+    def of(cls, path: Path, series: Series, options: Options, uneven: bool) -> "Record":
+        """Put a series in order, and cut it at its gaps."""
+        stretch = chosen_rows(series, options)
         if len(values := series.values[stretch]) < 2:
             raise FileError(f"{path} gives 1 sample, and a trajectory needs more.")
         values = values[:, 0] if values.shape[1:] == (1,) else values
-        values, present = _present(path, values, series, options)
-        in_seconds = series.dated and not options.dt
-        times: Array = np.arange(len(values)) if series.times is None else series.times[stretch]
+        values, present = present_samples(path, values, series, options)
+        place, in_seconds = f"{path}, {series.clock}", series.dated and not options.dt
+        runs = None if series.runs is None else series.runs[stretch]
+        times = _elapsed(path, series, stretch, options)
         present &= np.isfinite(times)
+        lost, order = int(np.sum(~present)), np.arange(len(values), dtype=np.int32)
         axis = TimeAxis(series.step or 1.0, slice(None), np.zeros(len(values) - 1, bool))
+        if series.times is not None and runs is None:
+            order = _without_events(order, times, present)
+            times = times if len(order) == len(times) else times[order]
+            allowed = uneven and not series.guessed
+            if allowed and (known := uneven_order(times, present[order])) is not None:
+                step = float(np.median(np.diff(np.unique(times[known]))))
+                dt, order, one = options.dt or step, order[known], np.array([len(known)])
+                rows, times = order + stretch.start, times[known] * (dt / step)
+                return cls(
+                    series,
+                    values[order],
+                    rows,
+                    one,
+                    np.zeros(1),
+                    dt,
+                    in_seconds,
+                    False,
+                    lost,
+                    times,
+                )
+        if runs is not None:
+            order = np.lexsort((times, runs))
+            order = order[np.isfinite(times[order])]
+            times = _end_to_end(times[order], runs[order]) if series.times is not None else times
         if series.times is not None:
-            order = uneven_order(times, present) if uneven and not series.guessed else None
-            if order is not None:
-                step = float(np.median(np.diff(np.unique(times[order]))))
-                dt, lost = options.dt or step, len(values) - len(order)
-                times = times[order] * (dt / step)
-                return cls(series, [values[order]], dt, in_seconds, False, lost, times)
-            axis = TimeAxis.required(times, f"{path}, {series.clock}", _UNEVEN, "use --time none")
-        values, whole = values[axis.order], runs(axis.breaks, present[axis.order])
-        segments, lost = [values[run] for run in whole], int(np.sum(~present))
-        if max(map(len, segments), default=0) < 2:
+            remedy = _UNEVEN if runs is None else _UNEVEN_RUNS
+            axis = TimeAxis.required(times, place, remedy, "use --time none")
+            if series.origin is not None and not options.timezone:
+                warn_if_clocks_changed(series.times[stretch], series.origin, axis.step, place)
+        order, times, breaks = order[axis.order], times[axis.order], axis.breaks
+        if runs is not None:
+            breaks = breaks | (np.diff(runs[order]) != 0)
+        elif series.times is None and series.restarts is not None:
+            breaks = np.isin(order[1:] + stretch.start, series.restarts)
+        kept = present[order]
+        opens = kept & np.r_[True, breaks | ~kept[:-1]]
+        lengths = np.diff(np.flatnonzero(opens[kept]), append=kept.sum())
+        if lengths.max(initial=0) < 2:
             raise FileError(f"{path} has no two samples in a row of {series.what} without a gap.")
-        starts = times[axis.order][[run.start for run in whole]] - times[np.isfinite(times)].min()
-        starts = starts if series.times is None else starts / axis.step
-        starts = np.where(np.abs(starts - starts.round()) < JITTER, starts.round(), starts).tolist()
+        offsets = (times[opens] - np.nanmin(times)) / (1 if series.times is None else axis.step)
+        if runs is not None:
+            offsets -= offsets[np.searchsorted(runs[order[opens]], runs[order[opens]])]
+        offsets = np.where(np.abs(offsets - offsets.round()) < JITTER, offsets.round(), offsets)
         dt = options.dt or ((series.step or 1.0) if series.guessed else axis.step)
-        return cls(series, segments, dt, in_seconds, axis.backwards, lost, None, tuple(starts))
+        plain = runs is None and not lost and isinstance(axis.order, slice)
+        values = values[axis.order] if plain else values.take(order[kept], axis=0)
+        rows = order[kept] + stretch.start
+        return cls(series, values, rows, lengths, offsets, dt, in_seconds, axis.backwards, lost)
 
     @property
     def samples(self) -> int:
         """The number of complete samples."""
-        return sum(map(len, self.segments))
+        return len(self.values)
+
+    @lazy
+    def segments(self) -> list[Array]:
+        """The samples of each segment."""
+        return np.split(self.values, np.cumsum(self.lengths)[:-1])
+
+    @property
+    def starts(self) -> tuple[float, ...]:
+        """The time at which each segment begins, in steps."""
+        return tuple(self.offsets.tolist())
 
     def data(self) -> SnapshotData:
         """The segments that hold a pair of states."""
-        paired = [self.series.labelled(segment) for segment in self.segments if len(segment) > 1]
-        return SnapshotData.from_trajectories(paired, dt=self.dt)
+        paired = self.lengths > 1
+        states = self.values if paired.all() else self.values[np.repeat(paired, self.lengths)]
+        return _snapshots(self.series.labelled(states), self.lengths[paired], self.dt)
 
 
-def _series(path: Path, options: Options) -> Series:
-    with reading(path), contextlib.ExitStack() as files:
-        if (kind := formats.format_of(path)) in ("text", "gzip") and options.variable is not None:
-            raise FileError(f"{path} is a table of text, which has columns and no variables.")
-        # A format's library may warn of what a user can do nothing about.
-        files.enter_context(warnings.catch_warnings())
-        for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
-            warnings.simplefilter("ignore", category)
-        warnings.filterwarnings("ignore", module="openpyxl|xarray|netCDF4|scipy")
-        warnings.filterwarnings("ignore", "Chunk .* not understood")
-        if kind == "WAV":
-            formats.require_within(path, path.stat().st_size, options.max_bytes)
-            rate, sound = require("scipy.io.wavfile", "io", "Reading WAV").read(path)
-            sound = sound - 128.0 if sound.dtype == np.uint8 else sound
-            untimed = attrs.evolve(options, time=False)
-            series = from_grid(path, sound.reshape(len(sound), -1), [], untimed)
-            return attrs.evolve(series, step=1 / rate, dated=True)
-        if kind == "Parquet":
-            table = Table.of_parquet(path, options.max_bytes)
-        elif kind == "xlsx":
-            table = Table.find(Text.of(path, formats.sheet_text(path, options), options, "\t"))
-        elif kind in ("text", "gzip"):
-            table = Table.find(Text.of(path, formats.text_of(path, kind, options), options))
-        else:
-            found = dict(variables(path, kind, options.max_bytes, files))
-            return from_variables(path, found, options)
-    return from_table(table, options)
+def _snapshots(states: Any, lengths: Array, dt: float) -> SnapshotData:
+    """The trajectories that follow each other in one array, which may be labelled."""
+    bounds = zip(np.cumsum(lengths).tolist(), lengths.tolist(), strict=True)
+    return SnapshotData.from_trajectories([states[end - n : end] for end, n in bounds], dt=dt)
 
 
-def _present(path: Path, values: Array, series: Series, options: Options) -> tuple[Array, Array]:
-    """The values, and which samples have all that any has. Suspicious values draw a warning."""
-    columns = values.reshape(len(values), -1)
-    absent = np.isnan(columns)
-    for code in options.missing:
-        number = as_number(code, ".") or as_number(code, ",") if isinstance(code, str) else code
-        if number is not None:
-            with np.errstate(over="ignore"):
-                absent |= columns == (
-                    complex(number) if np.iscomplex(number) else float(number.real)
-                )
-    if options.missing and absent.any():
-        values = unmasked(np.ma.array(columns, mask=absent)).reshape(values.shape)
-    kept = np.arange(columns.shape[1])
-    if np.any(absent[0] & absent[-1]) and not absent.all():
-        kept = np.flatnonzero(~absent.all(axis=0))
-        columns, absent = columns[:, kept], absent[:, kept]
-    present = np.ones(len(values), bool)
-    present[np.flatnonzero(absent) // len(kept)] = False
-    if np.isinf(columns).any() and (infinite := np.isinf(columns).any(axis=1) & present).any():
-        raise FileError(f"{path}, sample {infinite.argmax() + 1} is infinite. Use --missing inf.")
-    if present.mean() < 0.5 and present.sum() < np.sum(~absent.all(axis=1)) / 2:
-        worst = kept[absent.sum(axis=0).argmax()]
-        cause = "some points are missing at only some times. Fill them in, or mask them throughout"
-        if series.names:
-            cause = f"column {series.names[worst]} lacks the most. Choose others with --columns"
-        warn(f"{path}: only {present.sum():,} of {len(values):,} rows are complete, and {cause}.")
-    for column in columns.real.T if columns.shape[1] < 100 else [columns.real]:
-        for marker in _sentinels(column[present]):
-            warn(
-                f"{path} holds {marker:g}, far from its other values. If that marks missing data, "
-                f"say so with --missing={marker:g} (missing= in Python)."
-            )
-    return values, present
+def chosen_rows(series: Series, options: Options) -> slice:
+    """The samples that `rows` asks for."""
+    if not options.rows:
+        return slice(0, len(series.values))
+    if np.any(np.diff(chosen := indices(options.rows, len(series.values), "row")) != 1):
+        raise FileError("rows must be one run of samples, such as 1-5000 or 2001-.")
+    return slice(chosen[0], chosen[-1] + 1)
 
 
-def _sentinels(values: Array) -> list[float]:
-    """The extreme values that are spelled like markers, and lie far from the rest."""
-    found: list[float] = []
-    while values.size and (
-        markers := {v for v in (values.min(), values.max()) if _SENTINEL.fullmatch(f"{v:g}")}
-    ):
-        found, values = found + sorted(map(float, markers)), values[~np.isin(values, list(markers))]
-    if not (found and values.size):
-        return []
-    low, high = float(values.min()), float(values.max())
-    return [marker for marker in found if max(low - marker, marker - high) > (high - low) / 2 > 0]
+def _elapsed(path: Path, series: Series, stretch: slice, options: Options) -> Array:
+    """The times of some samples, or else their numbers, with the changes of clocks undone."""
+    if options.timezone and (series.times is None or series.origin is None):
+        raise FileError(
+            f"{path} has no dates that lack a zone, so leave out --timezone (timezone= in Python)."
+        )
+    if series.times is None:
+        return np.arange(stretch.stop - stretch.start)
+    if not options.timezone or series.origin is None:
+        return series.times[stretch]
+    times = series.times[stretch].copy()
+    runs = np.zeros(len(times), int) if series.runs is None else series.runs[stretch]
+    for run in np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1]):
+        times[run] = universal(
+            times[run], series.origin, options.timezone, f"{path}, {series.clock}"
+        )
+    return times
+
+
+def _without_events(order: Array, times: Array, present: Array) -> Array:
+    """All rows, or the complete ones if the others fall between them, as a logger's notes do."""
+    if present.all() or present.sum() < 2:
+        return order
+    whole = TimeAxis.of(times)
+    if whole is not None and not whole.breaks.any():
+        return order
+    rest = TimeAxis.of(times[present])
+    closer = rest is not None and (whole is None or rest.breaks.sum() < whole.breaks.sum())
+    return order[present] if closer else order
+
+
+def _end_to_end(times: Array, runs: Array) -> Array:
+    """Sorted times in which each run follows the last by one step, so that one axis fits all."""
+    steps, within = np.diff(times), np.diff(runs) == 0
+    forward = steps[within & (steps > 0)]
+    usual = np.quantile(forward, 0.4, method="lower") if len(forward) else 1.0
+    usual = forward[forward < (1 + JITTER) * usual].mean() if len(forward) else usual
+    return np.r_[0, np.cumsum(np.where(within, steps, usual))]

@@ -20,6 +20,10 @@ _COMMENT = re.compile(r"\s*(%+|//|#+(?![A-Z/0]+[!?]|N/A))")
 _TWO_INTEGERS = re.compile(r"\s*[-+]?(\d+|[1-9]\d{0,2}\.\d{3})(,\d+([eE][-+]?\d+)?)?\s*")
 _BROKEN = re.compile(r"\d[^\d]*[,;|\s][^\d]*\d|[,;|]\d|\d[,;|]")
 _OPENS_DATA = re.compile(r'\s*([-+]?|"[^"]*)\d')
+_WORD = re.compile(r'[^\s,;|="]+')
+_OPENS_NUMBER = re.compile(r"[-+(\[]*\.?\d")
+# More lines than this are a table, and as many rows in a row seldom are settings.
+_MOST_SETTINGS, _FEWEST_ROWS = 500, 3
 _VECTOR = re.compile(r"[(\[] *[-+]?[\d.][-+\d.eE]*([ ,;]+[-+]?[\d.][-+\d.eE]*)+ *[)\]]")
 _BRACKETS_TO_SPACES = bytes.maketrans(b'()[]",;|', b" " * 8)
 _ALL_BUT_QUOTES = bytes(set(range(256)) - set(b'"\n'))
@@ -36,7 +40,10 @@ class Row(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Text:
-    """Lines of UTF-8, with the offset at which each starts. `vectors` were in brackets."""
+    """Lines of UTF-8, with the offset at which each starts. `vectors` were in brackets.
+
+    The lines before `start` are titles and settings, which have no vote on the layout.
+    """
 
     path: Path
     content: bytes
@@ -44,6 +51,7 @@ class Text:
     options: Options
     delimiter: str = " "
     vectors: bool = False
+    start: int = 1
 
     @classmethod
     def of(cls, path: Path, content: bytes, options: Options, delimiter: str = "") -> "Text":
@@ -52,16 +60,17 @@ class Text:
             content = _with_quotes_joined(content.split(b"\n"))
         starts = np.r_[-1, np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))] + 1
         text = cls(path, content, starts, options)
+        text = attrs.evolve(text, start=_below_settings(text))
         spread = [line for line in text.plain(text.spread(500)) if re.search(r"\d", line)]
         opening = list(filter(_OPENS_DATA.match, spread))
         spread = opening if 2 * len(opening) > len(spread) else spread
         sample = spread[:: max(1, len(spread) // 60)]
         vectors = [found[0] for line in sample if (found := _VECTOR.search(line))]
         if len(vectors) > 0.9 * len(sample) and any(kind_of(v) != "number" for v in vectors):
-            return cls(path, content.translate(_BRACKETS_TO_SPACES), starts, options, " ", True)
+            return attrs.evolve(text, content=content.translate(_BRACKETS_TO_SPACES), vectors=True)
         if not delimiter:
             delimiter = max(
-                "\t;|, ", key=lambda d: _delimiter_score([_cells(line, d) for line in sample])
+                "\t;|, ", key=lambda d: _delimiter_score([cells_of(line, d) for line in sample])
             )
             plain = text.plain(sorted({*text.numbers[:200], *text.spread(500)}))
             if (start := _two_integers(plain)) is not None:
@@ -77,7 +86,12 @@ class Text:
 
     def spread(self, count: int) -> range:
         """The numbers of about `count` lines, at an odd stride as every other may be blank."""
-        return self.numbers[:: len(self.numbers) // count | 1]
+        voting = self.numbers[self.start - 1 :]
+        return voting[:: len(voting) // count | 1]
+
+    def line(self, number: int) -> str:
+        """One line, as it is written."""
+        return self.block(number, number + 1)[:-1].decode()
 
     def block(self, first: int, stop: int) -> bytes:
         """The bytes of the lines from `first` up to `stop`, counting from 1."""
@@ -85,18 +99,38 @@ class Text:
 
     def plain(self, numbers: Iterable[int]) -> list[str]:
         """The lines that are neither blank nor comments."""
-        lines = (self.block(n, n + 1)[:-1].decode() for n in numbers)
+        lines = map(self.line, numbers)
         return [line for line in lines if line.strip() and not _COMMENT.match(line)]
 
     def rows(self, numbers: Iterable[int]) -> Iterator[Row]:
         """The lines that are not blank, with NaN for the user's words for a missing value."""
         words = self.options.missing_words
         for n in numbers:
-            if (line := self.block(n, n + 1)[:-1].decode()).strip():
+            if (line := self.line(n)).strip():
                 comment = _COMMENT.match(line)
-                cells = _cells(line[comment.end() :] if comment else line, self.delimiter)
+                cells = cells_of(line[comment.end() :] if comment else line, self.delimiter)
                 cells = ["nan" if cell in words else cell for cell in cells] if words else cells
                 yield Row(n, cells, not comment and (any(cells) or line == '""'), bool(comment))
+
+
+def _below_settings(text: Text) -> int:
+    """The first line after any settings, each of which is a label of its own and then values."""
+    lines = {n: found[0] for n in text.numbers[:_MOST_SETTINGS] if (found := text.plain([n]))}
+    numbers, words = list(lines), [_WORD.findall(line) for line in lines.values()]
+    valued = [[bool(_OPENS_NUMBER.match(word)) for word in line] or [False] for line in words]
+    runs = [valued[i : i + _FEWEST_ROWS] for i in range(len(valued) - 1)]
+    plain = next((i for i, run in enumerate(runs) if all(row[0] for row in run)), None)
+    # Rows that start with a word are known by the line of names above them.
+    named = (
+        i
+        for i, run in reversed(list(enumerate(runs)))
+        if i and not any(valued[i - 1]) and len(run) == _FEWEST_ROWS
+        if all(any(row) and len(row) <= 2 * len(valued[i - 1]) for row in run)
+    )
+    start = next(named, 0) if plain is None else plain
+    # A label that comes back with other values belongs to a table.
+    above = {tuple(line) for line, row in zip(words[:start], valued, strict=False) if any(row)}
+    return numbers[start] if start and len(above) <= 2 * len({line[0] for line in above}) else 1
 
 
 def _with_quotes_joined(lines: list[bytes]) -> bytes:
@@ -108,7 +142,8 @@ def _with_quotes_joined(lines: list[bytes]) -> bytes:
     return b"\n".join(lines)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without their quotes and the spaces round them."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     if '"' in line and len(line) < csv.field_size_limit():
@@ -134,7 +169,7 @@ def _delimiter_score(rows: Sequence[list[str]]) -> tuple[float, ...]:
 def _commas_are_in_numbers(lines: list[str], sample: list[str]) -> bool:
     """Whether spaces cut the rows as well as commas do, and the header above them has no comma."""
     start = next((i for i, line in enumerate(lines[:50]) if _OPENS_DATA.match(line)), 0)
-    spaced, cut = ([_cells(line, delimiter) for line in sample] for delimiter in " ,")
+    spaced, cut = ([cells_of(line, delimiter) for line in sample] for delimiter in " ,")
     if (
         not start
         or "," in lines[start - 1]
@@ -143,7 +178,7 @@ def _commas_are_in_numbers(lines: list[str], sample: list[str]) -> bool:
         return False
     firsts = [line.partition(",")[0].strip() for line in lines[start : start + 20]]
     counts = all(map(str.isdigit, firsts)) and len(set(np.diff(np.array(firsts, float)))) == 1
-    named = len(_cells(lines[start], " ")) in (1, len(_cells(lines[start - 1], " ")))
+    named = len(cells_of(lines[start], " ")) in (1, len(cells_of(lines[start - 1], " ")))
     listed = any(", " in re.sub(r'"[^"]*"', "", line) for line in lines[start : start + 20])
     return named and not (counts or listed)
 

@@ -12,19 +12,24 @@ from koopalg._support.feedback import warn
 from koopalg._support.values import Array
 from koopalg.data.time_axis import elapsed, names_time, ticks
 from koopalg.errors import FileError
+from koopalg.io.choice import warn_of_fitted
 from koopalg.io.containers import Variable
 from koopalg.io.formats import require_within
-from koopalg.io.options import Options
-from koopalg.io.series import Series, from_grid
+from koopalg.io.options import Options, indices
+from koopalg.io.roles import counts, labels_of
+from koopalg.io.series import Series, from_grid, grid_table
 
 # An array of fewer entries, that is also this many times below the largest, is taken for settings.
 _NEGLIGIBLE_SIZE = 20
+# A clock or a run's number stands among the first columns of an array, which may have millions.
+_LEADING_COLUMNS = 12
 
 
 def from_variables(path: Path, found: dict[str, Variable], options: Options) -> Series:
     """The chosen array, or the only plausible one, with a variable for its time if there is one."""
     timed = options.time[0] if len(options.time) == 1 and options.time[0] in found else None
-    name = (options.variable or _only_plausible(path, found, timed)).lstrip("/")
+    others = {n: variable for n, variable in found.items() if n not in options.runs}
+    name = (options.variable or _only_plausible(path, others, timed)).lstrip("/")
     if not (variable := found.get(name, Variable())).shape:
         raise FileError(f"{path} has no array of numbers called {name!r}. It has {_listed(found)}.")
     require_within(path, 8 * math.prod(variable.shape), options.max_bytes)
@@ -33,34 +38,75 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
     values = values.ravel() if _is_vector(values.shape) else values
     if not options.variable and len(found) > 1 and _is_clock(name, variable) and ticks(values):
         raise FileError(f"{path} has no array of numbers but its times. It has {_listed(found)}.")
+    runs = _run_labels(path, found, options, values)
+    lengths = () if runs is None else tuple(set(np.bincount(runs).tolist()))
+    # Runs of one length may share their times.
+    shape = values.shape + lengths[: len(lengths) == 1]
     own = None if options.time else variable.clock
-    clock = timed or own or _time_variable(path, name, values.shape, found, options) or ""
+    clock = timed or own or _time_variable(path, name, shape, found, options) or ""
     require_within(path, 8 * math.prod(found[clock].shape) if clock else 0, options.max_bytes)
-    times, step = found[clock].read().ravel() if clock else None, None
+    times, step = found[clock].read().ravel() if clock else None, variable.step or (None, False)
     if times is not None and not timed and _is_step(clock, found[clock]):
-        step, times = float(times[0].real) if times[0].real > 0 else None, None
-    axis = _time_axis(path, name, values.shape, times, options, None if timed else variable.axis)
+        step, times = (float(times[0].real) if times[0].real > 0 else None, False), None
+    if times is not None and runs is not None and lengths == (len(times),):
+        times = times[np.argsort(np.argsort(runs, kind="stable")) % len(times)]
+    along = times if runs is None else runs
+    axis = _time_axis(path, name, values.shape, along, options, None if timed else variable.axis)
     values = np.moveaxis(values, axis, 0)
+    for label, other in ((clock, times), ("runs", runs)):
+        if other is not None and len(other) != len(values):
+            noun = "times" if other is times else "labels"
+            raise FileError(
+                f"{path}: {label} has {len(other):,} {noun}, for {len(values):,} samples."
+            )
+    inner = attrs.evolve(options, runs=()) if set(options.runs) <= set(found) else options
     columned = bool(options.time) and not (timed or options.ignores_time)
-    if times is not None and len(times) != len(values):
-        raise FileError(f"{path}: {clock} has {len(times):,} times, for {len(values):,} samples.")
-    if values.ndim > 2 and (options.columns or columned):
+    if values.ndim > 2 and (options.columns or columned or inner.runs):
         raise FileError(f"{path}: {name} is a field of shape {values.shape[1:]}, with no columns.")
     untimed = times is None and not options.time
-    inside = columned or (untimed and values.ndim == 2 and ticks(values[:, 0]))
+    inside = columned or (untimed and values.ndim == 2 and counts(values[:, 0].real))
     series = Series(values, name or "the array", (name,) if values.ndim == 1 else ())
-    if options.columns or inside:
-        inner = options if inside else attrs.evolve(options, time=False)
+    if options.columns or inner.runs or inside:
+        inner = inner if inside or untimed else attrs.evolve(inner, time=False)
         series = from_grid(path, values.reshape(len(values), -1), [], inner)
         what = f"{name}, {series.what}" if name and values.ndim > 1 else name or series.what
         series = attrs.evolve(series, what=what)
     elif values.ndim > 1 and variable.labels is not None and axis == variable.axis:
         field = variable.labels.isel({variable.labels.dims[axis]: 0}, drop=True)
-        labels = {"dims": ("time", *field.dims), "coords": field.coords}
+        # xarray would read some coordinates later, when the file is closed.
+        coordinates = {label: each.variable.compute() for label, each in field.coords.items()}
+        labels = {"dims": ("time", *field.dims), "coords": coordinates}
         series = attrs.evolve(series, labelled=functools.partial(field.__class__, **labels))
+    elif values.ndim == 2 and not options.ignores_time:
+        warn_of_fitted(grid_table(path, values[:, :_LEADING_COLUMNS], []), runs is None)
+    series = series if runs is None else attrs.evolve(series, runs=runs)
     if times is None:
-        return attrs.evolve(series, step=step)
-    return attrs.evolve(series, times=elapsed(times), clock=clock, dated=times.dtype.kind in "mM")
+        stated = step[0] and (series.times is None or series.guessed)
+        return attrs.evolve(series, step=step[0], dated=step[1]) if stated else series
+    dated, year = times.dtype.kind in "mM", found[clock].year
+    return attrs.evolve(series, times=elapsed(times), clock=clock, dated=dated, year=year)
+
+
+def _run_labels(
+    path: Path, found: dict[str, Variable], options: Options, values: Array
+) -> Array | None:
+    """The number of each sample's run, from variables or else from columns."""
+    if not options.runs or (values.ndim != 2 and not set(options.runs) <= set(found)):
+        if options.runs and values.ndim == 1:
+            raise FileError(f"{path} has no array {options.runs[0]!r}. It has {_listed(found)}.")
+        return None
+    if set(options.runs) <= set(found):
+        require_within(
+            path, 8 * sum(math.prod(found[n].shape) for n in options.runs), options.max_bytes
+        )
+        labels = [found[name].read().ravel() for name in options.runs]
+        if len(set(map(len, labels))) > 1 or len(labels[0]) not in values.shape:
+            raise FileError(
+                f"{path}: runs needs a number for each sample. It has {_listed(found)}."
+            )
+        return labels_of(labels)
+    grid = values.T if options.time_axis else values
+    return labels_of(list(grid.T[indices(options.runs, grid.shape[1], "column")]))
 
 
 def _time_variable(

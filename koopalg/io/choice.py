@@ -1,0 +1,196 @@
+"""Giving each column of a table its role: data, time, the run, or a reason to leave it out."""
+
+import attrs
+import numpy as np
+
+from koopalg._support.feedback import warn
+from koopalg._support.text import counted
+from koopalg.errors import FileError
+from koopalg.io import roles
+from koopalg.io.cells import SENTINEL, stated_step
+from koopalg.io.clock import find_clock, is_another_clock, times_of
+from koopalg.io.dates import Moments
+from koopalg.io.options import Options, describe, indices
+from koopalg.io.table import Table
+
+# Fewer words than this, in number or in share, are faults in a column and not a part of it.
+_FEWEST_WORDS, _LEAST_SHARE = 3, 0.05
+# A wider table is a field, in which only the first columns can be anything but data.
+_MOST_EXAMINED = 60
+_UNUSED = {"number": "not chosen", "date": "other dates", "text": "text", "missing": "empty"}
+_CLOCK, _IDENTIFIER, _SETTING = "a counter or another clock", "an identifier", "a setting"
+_MARKERS, _WORDS = "only a marker of missing values", "partly text"
+NOT_MEASURED = (_CLOCK, _IDENTIFIER, _SETTING)
+"""The roles of the columns of numbers that are left out for what they are."""
+
+
+@attrs.frozen(eq=False)
+class Choice:
+    """The columns of `data`, of the `clock` and of the `runs`, and the `roles` of all in words.
+
+    The `table` has the rows that those columns allow. The clock may be `guessed`, and gives
+    `moments`, which are `dated` if they are in seconds. `step` is one that the file states.
+    """
+
+    table: Table
+    data: list[int]
+    clock: list[int]
+    runs: list[int]
+    roles: list[str]
+    guessed: bool
+    moments: Moments | None
+    dated: bool
+    step: tuple[float, bool] | None
+
+    @classmethod
+    def of(cls, table: Table, options: Options) -> "Choice":
+        """The columns that are asked for, or else all that hold measurements."""
+        width, numeric = len(table.kinds), table.of_kind("number")
+        asked, runs, clock = (
+            indices(items, width, "column", table.headers)
+            for items in (
+                options.columns,
+                options.runs,
+                () if options.ignores_time else options.time,
+            )
+        )
+        unused = {j: _WORDS for j in numeric if _is_partly_text(table, j) and not asked}
+        unused = unused if set(numeric[1:] or numeric) - set(unused) else {}
+        table = table.judged_by([*(asked or set(numeric) - set(unused)), *clock])
+        guessed = False
+        if not (clock or (asked and options.time)):
+            clock, guessed = find_clock(_one_run(table, runs), accept_year=not asked)
+            table = table.judged_by(clock)
+        timed = bool(clock) and not options.ignores_time
+        moments, dated = times_of(table, clock, options) if timed else (None, False)
+        data = asked
+        if not asked:
+            taken = [*runs, *unused, *(() if guessed and options.time else clock)]
+            data = [j for j in numeric if j not in taken]
+            for j in data[:_MOST_EXAMINED] + [j for j in data[_MOST_EXAMINED:] if table.name(j)]:
+                if role := _other_role(table, j, clock, moments, others=len(data) > 1):
+                    data.remove(j)
+                    unused[j] = role
+        if not data:
+            formulas = any(table.cell(j).startswith("=") for j in range(width))
+            hint = " Its formulas have no stored values: save it from a spreadsheet program."
+            for j in (j for j in unused if unused[j] == _WORDS):
+                table.numbers(j)
+            raise FileError(f"{table.path} has no column of numbers but its time.{hint * formulas}")
+        hinted = bool(runs or options.rows or options.ignores_time)
+        hinted = hinted or _report_runs(table, clock, moments, data)
+        _warn_of_unused(table, unused, options)
+        if not (asked or options.ignores_time):
+            warn_of_fitted(table, not hinted, data[:_MOST_EXAMINED])
+        settings = [f"{table.name(j)} {table.reals(j)[0]}" for j in unused if unused[j] == _SETTING]
+        given = dict.fromkeys(clock, "time" if timed else "time, ignored") | unused
+        given |= dict.fromkeys(runs, "run") | dict.fromkeys(data, "data")
+        named = [given.get(j, _UNUSED[kind]) for j, kind in enumerate(table.kinds)]
+        step = table.step or stated_step(settings, ".")
+        return cls(table, data, clock, runs, named, guessed, moments, dated, step)
+
+
+def warn_of_fitted(table: Table, of_runs: bool, columns: list[int] | None = None) -> None:
+    """Name the columns that are read as data beside others, but look like a clock or like runs."""
+    columns = table.of_kind("number") if columns is None else columns
+    if len(columns) < 2:
+        return
+    clocks = [
+        j for j in columns if table.columns[j].dtype.kind != "c" and roles.counts(table.reals(j))
+    ]
+    if 0 < len(clocks) < len(columns):
+        warn(
+            f"{table.path}: {_named(table, clocks)} runs evenly, like a clock or a counter, but "
+            "is read as data. Choose the data with --columns (columns= in Python)."
+        )
+    for j in [j for j in columns if of_runs and roles.is_staircase(table.reals(j))][:1]:
+        warn(
+            f"{table.path}: {_named(table, [j])} may number runs, but is read as data. If it does, "
+            f"say so with --runs {roles.as_option(table, [j])}, and if not, give --columns (runs= "
+            "or columns= in Python)."
+        )
+
+
+def _named(table: Table, columns: list[int]) -> str:
+    return describe(columns, table.headers[0] if table.headers else [])
+
+
+def _is_partly_text(table: Table, j: int) -> bool:
+    return len(table.words.get(j, ())) >= max(_FEWEST_WORDS, _LEAST_SHARE * len(table))
+
+
+def _one_run(table: Table, runs: list[int]) -> Table:
+    """The longest run, in which a clock looks like one. The columns of runs count as empty."""
+    if not runs:
+        return table
+    kinds = ["missing" if j in runs else kind for j, kind in enumerate(table.kinds)]
+    if find_clock(whole := attrs.evolve(table, kinds=kinds), accept_year=False)[0]:
+        return whole
+    labels = roles.labels_of([table.columns[j] for j in runs])
+    one = whole.subset(labels == np.bincount(labels).argmax())
+    return one if find_clock(one, accept_year=False)[0] else table
+
+
+def _other_role(
+    table: Table, j: int, clock: list[int], moments: Moments | None, others: bool
+) -> str:
+    """What a column of numbers is, if not a measurement. The last one left is seldom doubted."""
+    if clock and is_another_clock(table, j, clock[0], others):
+        return _CLOCK
+    if not others or j in table.doubts or j in table.words:
+        return ""
+    values = table.reals(j)
+    if len(values) > 2 and np.isnan(values[[1, -1]]).all() and np.isnan(values[1:]).all():
+        return _SETTING if np.isfinite(values[0]) else _UNUSED["missing"]
+    if values[0] == values[-1] and SENTINEL.fullmatch(f"{values[0]:g}") and not np.ptp(values):
+        return _MARKERS if abs(values[0]) > 99 or values[0] < 0 else ""
+    if roles.is_identifier(table, j):
+        return _IDENTIFIER
+    if not clock:
+        return _CLOCK if table.is_called(j, roles.COUNTER) and roles.counts(values) else ""
+    unnamed = not table.name(j) and table.columns[j].dtype.kind != "c"
+    return _CLOCK if unnamed and moments and roles.keeps_time(values, moments.seconds) else ""
+
+
+def _report_runs(table: Table, clock: list[int], moments: Moments | None, data: list[int]) -> bool:
+    """Name the option for a long table, and refuse one whose runs are mixed. Say if it is one."""
+    columns = roles.run_columns(table, moments.seconds, clock) if moments else []
+    examined = range(len(table.kinds))[:_MOST_EXAMINED]
+    if not columns:
+        named = (j for j in examined if j not in data and roles.is_identifier(table, j))
+        varying = [j for j in named if np.any(table.columns[j] != table.columns[j][0])]
+        # Times that go on evenly show that one record only changed its label.
+        columns = (
+            varying[:1] if moments is None or table.kinds[[*varying, 0][0]] == "number" else []
+        )
+        mixed = False
+    else:
+        labels = roles.labels_of([table.columns[j] for j in columns])
+        mixed = np.count_nonzero(np.diff(labels)) > labels.max()
+    if not columns:
+        return False
+    message = (
+        f"{table.path} seems to hold several runs, told apart by {_named(table, columns)}. To "
+        f"read each as a trajectory, give --runs {roles.as_option(table, columns)} (runs= in "
+        "Python)."
+    )
+    if mixed:
+        raise FileError(message)
+    warn(message)
+    return True
+
+
+def _warn_of_unused(table: Table, unused: dict[int, str], options: Options) -> None:
+    """Say which columns were left out on evidence that may mislead."""
+    for j, role in unused.items():
+        place = f"{table.path}, {_named(table, [j])} was left out"
+        if role == _WORDS and j in table.words:
+            warn(
+                f"{place}: it has {counted(len(table.words[j]), 'cell')} of text, such as "
+                f"{next(iter(table.words[j].values()))!r}. If that marks a missing value, name it "
+                "with --missing (missing= in Python)."
+            )
+        elif role == _MARKERS and not options.missing:
+            warn(f"{place}: it holds only {table.reals(j)[0]:g}, which marks missing data.")
+        elif role == _CLOCK and j and not table.headers:
+            warn(f"{place}: it keeps step with the time. If it is data, choose it with --columns.")

@@ -1,0 +1,188 @@
+"""The names of a table's columns. A line gives them only if it accounts for every column."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from koopalg.data.time_axis import names_time
+from koopalg.io.cells import Kind, kind_of
+from koopalg.io.text import Row, Text, cells_of
+
+# Names are looked for in so many lines above the table, which bounds the cost of a long log.
+_MOST_LINES = 500
+_SIGNS = re.compile(r"\s*(?:[#%!@*$&>]|//)+(?![A-Z/0]+[!?]|N/A) *")
+_DECLARATION = re.compile(
+    r"(?i:fields|columns|variables|names|labels|header)(\s*[:=]\s*|\s+(?![(\[])|[,;|])"
+)
+_LABEL = re.compile(r"[^\W\d][\w ]*[:=]\s+|[A-Z_]{3,}\s+(?=.*[a-z])")
+_BRACKETED = re.compile(
+    r"\(([^()]*(?:\([^()]*\)[^()]*)*)\)|\[([^\[\]]*(?:\[[^\[\]]*\][^\[\]]*)*)\]"
+)
+_WORD_WITH_UNIT = re.compile(r"[^\s(\[]\S*(?: [(\[][^()\[\]]*[)\]])?|\S+")
+_REMARKS = re.compile(r"(comment|remark|note|annotation|event|flag|mark(er)?)s?", re.I)
+_UNIT = re.compile(
+    r"|-+|[(\[].*|.*[/%°^].*|[kcmµunhMG]?(s|m|g|V|A|N|Pa|Hz|W)|K|deg.*|sec.*|min|hr?|yr|mo|dy|mn"
+    r"|(?i:volts?|met(er|re)s?|hours?|days?|units?)"
+)
+_LEGEND = re.compile(
+    r"\W*(?:col(?:umn)?\.? ?(?P<number>\d+)|x.?(?:axis|label)(?:\s+label)?)[\s:=]+(?P<name>.+)",
+    re.I,
+)
+
+
+class Header(NamedTuple):
+    """A name for each column, and the line that gives them."""
+
+    names: list[str]
+    line: int
+
+
+@attrs.frozen(eq=False)
+class Shape:
+    """What a header must account for: the kinds of the columns, and some rows from the first."""
+
+    text: Text
+    kinds: list[Kind]
+    rows: Sequence[Row]
+
+    def headers(self, above: Sequence[Row]) -> list[Header]:
+        """The lines that name every column, the likeliest first."""
+        found, passed = list[Header](), list[Row]()
+        above = above[-_MOST_LINES:]
+        for row in reversed(above):
+            # Settings may follow a declaration, and have as many words by chance.
+            declared = row.comment and _DECLARATION.match(self._unmarked(row))
+            if declared and (names := self._names(row, [], False)):
+                found = [Header(names, row.number)]
+                break
+        if found and all(row.comment for row in above if row.number > found[0].line):
+            return found
+        found.clear()
+        for row in reversed(above):
+            names = self._names(row, passed[-1:], nearest=not passed)
+            if names and (found or not any(self._rivals(other, row, names) for other in passed)):
+                found.append(Header(names, row.number))
+            elif not found and (clock := self._time_alone(row)):
+                return [clock]
+            elif found:
+                break
+            passed.append(row)
+        # Units and settings stand below the names, and a title stands above them.
+        named = [header for header in found if not _are_units(header.names)]
+        return [*self._legend(above), *named, *(h for h in found[::-1] if h not in named)]
+
+    def _names(self, row: Row, below: list[Row], nearest: bool) -> list[str] | None:
+        """A name for each column, after any marker, if the line has them."""
+        bare, width = self._unmarked(row), len(self.kinds)
+        signs, lines = self.text.line(row.number).removesuffix(bare).strip(), [bare]
+        label = _DECLARATION.match(bare) or _LABEL.match(bare)
+        if label and not names_time(label[0].strip(" \t:=")):
+            rest, declares = bare[label.end() :], label.re is _DECLARATION
+            if (declares and signs) or re.search("[:=]", label[0]):
+                lines = [rest]
+            elif declares or len(signs) > 1:
+                # Such a word may also be the first column's name.
+                lines = [bare, rest]
+        splits = [cells for each in lines for cells in self._splits(each, row.comment, nearest)]
+        whole = [cells for cells in splits if len(cells) == width]
+        whole += [cells[:width] for cells in splits if self._surplus_is_empty(cells, below)]
+        whole += [more for cells in splits if (more := self._with_first_name(cells, row))]
+        for names in whole:
+            if any(names) and all(names[j] or self.kinds[j] == "missing" for j in range(1, width)):
+                ruled = all(set(name) <= set("-=:_*") for name in names)
+                return None if ruled else names
+        return None
+
+    def _unmarked(self, row: Row) -> str:
+        """A line without the signs at its start, such as those of a comment."""
+        line = self.text.line(row.number)
+        return line[signs.end() :] if (signs := _SIGNS.match(line)) else line
+
+    def _splits(self, line: str, comment: bool, nearest: bool) -> Iterator[list[str]]:
+        """The ways to cut a line into names, the likeliest first."""
+        delimiter, width = self.text.delimiter, len(self.kinds)
+        if inner := _BRACKETED.fullmatch(line.strip()):
+            line = inner[1] or inner[2] or ""
+        line = re.sub(r"(?<!\w)'([^'\"]+)'(?!\w)", r'"\1"', line)
+        cells = cells_of(line, delimiter)
+        if delimiter == " ":
+            if listed := re.search(r"[,;|]", re.sub(r'"[^"]*"|[(\[][^()\[\]]*[)\]]', "", line)):
+                yield cells_of(line, listed[0])
+            elif '"' not in line and (joined := _WORD_WITH_UNIT.findall(line)) != cells:
+                # A unit in brackets is no name, so the plain words must not be counted.
+                cells = joined if not _are_units(cells[:1]) else cells
+            yield cells
+            if len(cells) > width:
+                yield [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+            return
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        yield cells
+        if comment and not cells[0]:
+            yield cells[1:]
+        if comment and nearest and len(cells) == 1 and names_time([*line.split(), ""][0]):
+            yield cells_of(line, " ")
+
+    def _surplus_is_empty(self, names: list[str], below: list[Row]) -> bool:
+        """Whether the names after the last column belong to cells that most rows leave empty."""
+        if not (surplus := names[len(self.kinds) :]):
+            return False
+        if all(map(_REMARKS.fullmatch, surplus)):
+            return True
+        if self.text.delimiter == " ":
+            return all(len(row.cells) == len(names) for row in self.rows)
+        settings = [row for row in below if "number" in map(kind_of, row.cells[len(self.kinds) :])]
+        return any(len(row.cells) >= len(names) for row in (*self.rows, *settings))
+
+    def _with_first_name(self, names: list[str], row: Row) -> list[str] | None:
+        """Names for a date and its clock that share one, or for row numbers that have none."""
+        if len(names) != len(self.kinds) - 1 or not names:
+            return None
+        if self.kinds[:2] == ["date", "date"]:
+            return [names[0], *names]
+        first = [each.cells for each in self.rows[:3]]
+        if row.comment or self.text.vectors or len(names) < 2:
+            return None
+        if [cells[0] for cells in first] != ["1", "2", "3"][: len(first)]:
+            return None
+        # Row numbers have no name in R's tables, but here the first name may be their own.
+        if re.fullmatch(r"(?i)n|i|no\.?|step|iter\w*|index|row|frame|sample", names[0]):
+            return None
+        second = [cells[1] for cells in first]
+        rising = self.kinds[1] == "date" or sorted(second, key=lambda c: (len(c), c)) == second
+        quoted = '"' in self.text.line(row.number)
+        return ["", *names] if quoted or rising or not names_time(names[0]) else None
+
+    def _rivals(self, nearer: Row, row: Row, names: list[str]) -> bool:
+        """Whether a nearer line may be the true header, and this one a title with its words."""
+        if (nearer.comment and not row.comment) or "number" in map(kind_of, nearer.cells):
+            return False
+        words = set(re.findall(r"\w+", " ".join(nearer.cells).casefold()))
+        return len(nearer.cells) > 1 and any(name.casefold() in words for name in names)
+
+    def _time_alone(self, row: Row) -> Header | None:
+        """One name may stand for a whole vector, so only the first column is sure of its own."""
+        names, width = row.cells, len(self.kinds)
+        partial = self.text.vectors or "text" not in map(kind_of, names[1:])
+        if 0 < len(names) < width and partial and names_time(names[0]):
+            return Header([names[0], *map(str, range(2, width + 1))], row.number)
+        return None
+
+    def _legend(self, above: Sequence[Row]) -> list[Header]:
+        """Names from lines such as "Column 2: lift", or the time from a label of the x axis."""
+        lines = {row.number: _LEGEND.fullmatch(self.text.line(row.number)) for row in above}
+        found = {n: match for n, match in lines.items() if match}
+        names = {int(m["number"] or 1): m["name"].strip(" \t\"',;") for m in found.values()}
+        numbers = range(1, len(self.kinds) + 1)
+        timed = list(names) == [1] and names_time(names[1]) and len(numbers) > 1
+        if timed or sorted(names) == list(numbers):
+            return [Header([names.get(j, str(j)) for j in numbers], min(found))]
+        return []
+
+
+def _are_units(names: list[str]) -> bool:
+    """Whether a line of the header more likely holds units or settings than names."""
+    units = sum(bool(_UNIT.fullmatch(name)) or kind_of(name) == "number" for name in names)
+    return 2 * units >= len(names) or len(set(names)) < len(names)

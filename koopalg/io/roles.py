@@ -1,0 +1,118 @@
+"""The columns of numbers that are no measurements: counters, clocks, identifiers and settings."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from koopalg._support.values import Array
+from koopalg.data.time_axis import TimeAxis, ticks
+from koopalg.io.table import Table
+
+COUNTER = (
+    r"(.*[\W_])?(steps?|timestep|iter(ation)?s?|frames?|index|idx|samples?|records?|rows?|scans?"
+    r"|cycles?|count(er)?|seq(uence)?|epoch|ticks?|n[or]\.?|num(ber)?)|#|[ikn]||Unnamed: 0"
+)
+"""The names of columns that count the rows."""
+
+_IDENTIFIER = (
+    r"(.*[\W_])?(id|run|trial|episode|subject|participant|patient|traj(ectory)?|particle|track"
+    r"|member|replica(te)?|reali[sz]ation|seed|batch|experiment|session|sweep|station|site|sensor"
+    r"|device|serial|unit|group|case)([\W_]?(id|no\.?|nr|num(ber)?|index|name))?"
+)
+# So many rows show how a column behaves, at a cost that does not grow with the file.
+_ENOUGH_ROWS = 5000
+# With fewer rows to each value, a column of data may step up by chance.
+_SHORTEST_RUN = 5
+
+
+def labels_of(columns: Sequence[Array]) -> Array:
+    """A number from 0 for each combination of values, in the order in which they first come."""
+    labels = np.zeros(len(columns[0]), int)
+    for column in columns:
+        values, codes = np.unique(column, return_inverse=True)
+        _, first, labels = np.unique(labels * len(values) + codes, True, True)
+        labels = np.argsort(np.argsort(first))[labels]
+    return labels
+
+
+def is_identifier(table: Table, j: int) -> bool:
+    """Whether a column is named for runs or subjects, and has few values, all of them whole."""
+    if not table.is_called(j, _IDENTIFIER) or not _may_label(table, j):
+        return False
+    return 2 * len(np.unique(table.columns[j])) <= len(table)
+
+
+def is_staircase(values: Array) -> bool:
+    """Whether whole numbers stay for a while and then rise by one, as the number of a run does."""
+    if not 0 < (values[-1] - values[0]) * _SHORTEST_RUN < len(values) or values[0] not in (0, 1):
+        return False
+    steps = np.diff(values)
+    return bool(np.all((steps == 0) | (steps == 1)))
+
+
+def counts(values: Array) -> bool:
+    """Whether a column rises or falls along a grid, perhaps with gaps, as a counter does."""
+    if ticks(values := values[:_ENOUGH_ROWS]):
+        return True
+    steps = np.diff(values) * np.sign(values[-1] - values[0])
+    if len(values) < 4 * _SHORTEST_RUN or not np.all(steps > 0):
+        return False
+    multiples = steps / steps.min()
+    return bool(
+        np.allclose(multiples, multiples.round(), 0, 1e-3) and np.mean(multiples < 1.5) > 0.5
+    )
+
+
+def keeps_time(values: Array, times: Array) -> bool:
+    """Whether a column advances in proportion to the times, but for rounding and a few resets."""
+    steps, elapsed = np.diff(values[:_ENOUGH_ROWS]), np.diff(times[:_ENOUGH_ROWS])
+    if (moving := np.isfinite(steps * elapsed) & (elapsed != 0)).sum() < 4 * _SHORTEST_RUN:
+        return False
+    rates = steps[moving] / elapsed[moving]
+    if not (rate := np.median(rates)) or np.mean(near := np.abs(rates / rate - 1) < 0.3) < 0.9:
+        return False
+    lead = np.cumsum(steps[moving][near] - rates[near].mean() * elapsed[moving][near])
+    # Rounding never adds up, and the bends of a smooth curve do.
+    return bool(
+        np.ptp(lead)
+        <= 1.5 * np.ptp(rates[near]) * np.median(np.abs(elapsed[moving]))
+        + 1e-6 * np.abs(steps[moving][near]).sum()
+    )
+
+
+def run_columns(table: Table, times: Array, clock: Sequence[int]) -> list[int]:
+    """The one or two columns within whose values the times do not repeat, though in all they do."""
+    if len(times) < 4 or np.all(times[1:] > times[:-1]) or np.all(times[1:] < times[:-1]):
+        return []
+    moments = np.unique(times, return_inverse=True)[1]
+    if 3 * (moments.max() + 1) > 2 * len(times):
+        return []
+    others = [j for j in range(len(table.kinds))[:50] if j not in clock and _may_label(table, j)]
+    sizes = {j: len(np.unique(table.columns[j])) for j in others}
+    others = [j for j in others if 1 < sizes[j] <= len(table) / 2]
+    others.sort(key=lambda j: (not table.is_called(j, _IDENTIFIER), sizes[j]))
+    for chosen in (*([j] for j in others), *map(sorted, itertools.combinations(others[:4], 2))):
+        labels = labels_of([table.columns[j] for j in chosen])
+        unique = len(np.unique(labels * len(times) + moments)) > 0.99 * len(times)
+        if unique and TimeAxis.in_order(times[labels == np.bincount(labels).argmax()]):
+            return chosen
+    return []
+
+
+def as_option(table: Table, columns: Sequence[int]) -> str:
+    """Columns as they can be typed: by name if that is plain and unique, and else by number."""
+    names = [name for header in table.headers for name in header]
+    return ",".join(
+        name
+        if re.fullmatch(r"[^\W\d]\w*", name := table.name(j)) and names.count(name) == 1
+        else str(j + 1)
+        for j in columns
+    )
+
+
+def _may_label(table: Table, j: int) -> bool:
+    if table.kinds[j] == "number":
+        return not np.any(table.reals(j)[:_ENOUGH_ROWS] % 1)
+    return table.kinds[j] == "text"
