@@ -8,7 +8,7 @@ from koopalg._support.text import counted
 from koopalg.errors import FileError
 from koopalg.io import roles
 from koopalg.io.cells import SENTINEL, stated_step
-from koopalg.io.clock import find_clock, is_another_clock, times_of
+from koopalg.io.clock import calendar_columns, find_clock, is_another_clock, times_of
 from koopalg.io.dates import Moments
 from koopalg.io.options import Options, describe, indices
 from koopalg.io.table import Table
@@ -67,6 +67,9 @@ class Choice:
         if not asked:
             taken = [*runs, *unused, *(() if guessed and options.time else clock)]
             data = [j for j in numeric if j not in taken]
+            if timed and not table.headers:
+                unused |= dict.fromkeys(calendar_columns(table, data), _CLOCK)
+                data = [j for j in data if j not in unused]
             for j in data[:_MOST_EXAMINED] + [j for j in data[_MOST_EXAMINED:] if table.name(j)]:
                 if role := _other_role(table, j, clock, moments, others=len(data) > 1):
                     data.remove(j)
@@ -77,11 +80,15 @@ class Choice:
             for j in (j for j in unused if unused[j] == _WORDS):
                 table.numbers(j)
             raise FileError(f"{table.path} has no column of numbers but its time.{hint * formulas}")
-        hinted = bool(runs or options.rows or options.ignores_time)
-        hinted = hinted or _report_runs(table, clock, moments, data)
+        settled = bool(runs or options.rows or options.ignores_time)
+        labels = [] if settled else _suggested_runs(table, clock, moments, data)
+        if not asked and set(data) - set(labels):
+            unused |= dict.fromkeys(set(labels) & set(data), _IDENTIFIER)
+            data = [j for j in data if j not in labels]
         _warn_of_unused(table, unused, options)
         if not (asked or options.ignores_time):
-            warn_of_fitted(table, not hinted, data[:_MOST_EXAMINED])
+            warn_of_fitted(table, not (settled or labels), data[:_MOST_EXAMINED])
+            _warn_of_constants(table, runs or labels, data[:_MOST_EXAMINED])
         settings = [f"{table.name(j)} {table.reals(j)[0]}" for j in unused if unused[j] == _SETTING]
         given = dict.fromkeys(clock, "time" if timed else "time, ignored") | unused
         given |= dict.fromkeys(runs, "run") | dict.fromkeys(data, "data")
@@ -95,13 +102,13 @@ def warn_of_fitted(table: Table, of_runs: bool, columns: list[int] | None = None
     columns = table.of_kind("number") if columns is None else columns
     if len(columns) < 2:
         return
-    clocks = [
-        j for j in columns if table.columns[j].dtype.kind != "c" and roles.counts(table.reals(j))
-    ]
+    real = [j for j in columns if table.columns[j].dtype.kind != "c"]
+    clocks = [j for j in real if roles.counts(table.reals(j)) or roles.is_ramp(table.reals(j))]
     if 0 < len(clocks) < len(columns):
         warn(
-            f"{table.path}: {_named(table, clocks)} runs evenly, like a clock or a counter, but "
-            "is read as data. Choose the data with --columns (columns= in Python)."
+            f"{table.path}: the data includes {_named(table, clocks)}, where values run evenly, "
+            "like a clock or a counter. Choose the data with --columns, or the clock with --time "
+            "(columns= or time= in Python)."
         )
     for j in [j for j in columns if of_runs and roles.is_staircase(table.reals(j))][:1]:
         warn(
@@ -152,32 +159,45 @@ def _other_role(
     return _CLOCK if unnamed and moments and roles.keeps_time(values, moments.seconds) else ""
 
 
-def _report_runs(table: Table, clock: list[int], moments: Moments | None, data: list[int]) -> bool:
-    """Name the option for a long table, and refuse one whose runs are mixed. Say if it is one."""
-    columns = roles.run_columns(table, moments.seconds, clock) if moments else []
-    examined = range(len(table.kinds))[:_MOST_EXAMINED]
-    if not columns:
-        named = (j for j in examined if j not in data and roles.is_identifier(table, j))
-        varying = [j for j in named if np.any(table.columns[j] != table.columns[j][0])]
-        # Times that go on evenly show that one record only changed its label.
-        columns = (
-            varying[:1] if moments is None or table.kinds[[*varying, 0][0]] == "number" else []
-        )
-        mixed = False
-    else:
+def _suggested_runs(
+    table: Table, clock: list[int], moments: Moments | None, data: list[int]
+) -> list[int]:
+    """The columns that seem to tell runs apart, with a warning, or a refusal if the runs mix."""
+    columns, mixed = roles.run_columns(table, moments.seconds, clock) if moments else [], False
+    if columns:
         labels = roles.labels_of([table.columns[j] for j in columns])
         mixed = np.count_nonzero(np.diff(labels)) > labels.max()
-    if not columns:
-        return False
-    message = (
-        f"{table.path} seems to hold several runs, told apart by {_named(table, columns)}. To "
-        f"read each as a trajectory, give --runs {roles.as_option(table, columns)} (runs= in "
-        "Python)."
-    )
-    if mixed:
-        raise FileError(message)
-    warn(message)
-    return True
+    else:
+        # Text beside times that go on more likely names a state of one record than a new run.
+        others = table.of_kind("number") + table.of_kind("text") * (moments is None)
+        named = (j for j in others if j not in data + clock and roles.is_identifier(table, j))
+        columns = [j for j in named if np.any(table.columns[j] != table.columns[j][0])][:1]
+    if columns:
+        message = (
+            f"{table.path} seems to hold several runs, told apart by {_named(table, columns)}. To "
+            f"read each as a trajectory, give --runs {roles.as_option(table, columns)} (runs= in "
+            "Python)."
+        )
+        if mixed:
+            raise FileError(
+                f"{message} If they are channels of one record, give each a column. If the times "
+                "are only coarse, use --time none, and give dt."
+            )
+        warn(message)
+    return columns
+
+
+def _warn_of_constants(table: Table, runs: list[int], data: list[int]) -> None:
+    """Name the columns that change only from run to run, as their labels and parameters do."""
+    if not runs or len(data) < 2:
+        return
+    labels = roles.labels_of([table.columns[j] for j in runs])
+    firsts = np.unique(labels, return_index=True)[1][labels]
+    if fixed := [j for j in data if np.array_equal(table.columns[j], table.columns[j][firsts])]:
+        warn(
+            f"{table.path}: the data includes {_named(table, fixed)}, where nothing changes within "
+            "a run. Choose the data with --columns (columns= in Python)."
+        )
 
 
 def _warn_of_unused(table: Table, unused: dict[int, str], options: Options) -> None:
@@ -192,5 +212,8 @@ def _warn_of_unused(table: Table, unused: dict[int, str], options: Options) -> N
             )
         elif role == _MARKERS and not options.missing:
             warn(f"{place}: it holds only {table.reals(j)[0]:g}, which marks missing data.")
-        elif role == _CLOCK and j and not table.headers:
-            warn(f"{place}: it keeps step with the time. If it is data, choose it with --columns.")
+    if clocks := sorted(j for j in unused if unused[j] == _CLOCK and j and not table.headers):
+        warn(
+            f"{table.path}: left out {describe(clocks, [])}, as keeping step with the time. To "
+            "read other data, give --columns (columns= in Python)."
+        )

@@ -91,16 +91,21 @@ def _completed(table: Table, clock: list[int]) -> list[int]:
 def _unnamed(table: Table, numeric: list[int]) -> tuple[list[int], bool]:
     if len(numeric) < 2:
         return [], False
-    if counts(first := table.reals(numeric[0])) and not all(
-        ticks(table.reals(j)) for j in numeric[1:]
-    ):
+    if counts(table.reals(numeric[0])) and not all(ticks(table.reals(j)) for j in numeric[1:]):
         return numeric[:1], True
-    for count in range(2, min(8, len(numeric))) if 1700 < first[0] < 2200 else ():
+    fields = calendar_columns(table, numeric)
+    return fields, bool(fields)
+
+
+def calendar_columns(table: Table, numeric: list[int]) -> list[int]:
+    """The first of some columns, if they spell dates that tick and leave a column for data."""
+    dated = numeric and 1700 < table.reals(numeric[0])[0] < 2200
+    for count in range(2, min(8, len(numeric))) if dated else ():
         *parts, following = (table.reals(j) for j in numeric[: count + 1])
         fixed_minute = 3 < count < min(6, len(numeric) - 1) and not np.ptp(following)
         if (times := seconds_of_fields(parts)) and ticks(times.seconds) and not fixed_minute:
-            return numeric[:count], True
-    return [], False
+            return numeric[:count]
+    return []
 
 
 def _fields(table: Table, patterns: tuple[str, ...]) -> list[int]:
@@ -150,8 +155,8 @@ def is_another_clock(table: Table, j: int, clock: int, others: bool) -> bool:
     if table.is_called(j, "|Unnamed: 0"):
         return not j and not np.any(values % 1)
     if table.is_called(j, COUNTER):
-        axis = TimeAxis.of(values)
-        return counts(values) or bool(axis and axis.breaks.mean() < 0.1)
+        steps = np.diff(values)
+        return counts(values) or bool((usual := np.median(steps)) and np.mean(steps == usual) > 0.9)
     return not j and ticks(values) and np.median(np.abs(np.diff(values))) == 1
 
 

@@ -16,7 +16,7 @@ from koopalg.io.header import Shape
 from koopalg.io.omissions import Reason
 from koopalg.io.text import Row, Text
 
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.I)
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|min|max|std|count)s?:?", re.I)
 
 
 @attrs.frozen(eq=False)
@@ -89,7 +89,7 @@ class Extent:
             if width and len(lines) > 1:
                 yield Reason.OTHER_TABLE, lines
                 continue
-            if nearest and nearest.number in lines and _is_like_data(nearest, kinds):
+            if nearest and nearest.number in lines and _is_like_data(nearest, kinds, reason):
                 lines.remove(nearest.number)
                 yield Reason.MISFIT, [nearest.number]
             yield reason, lines
@@ -152,31 +152,35 @@ def _fits(row: Row, kinds: list[Kind]) -> bool:
 def _margin(shape: Shape, outwards: range, headed: bool) -> list[Row]:
     """The rows next to the core that have words in place of some values.
 
-    Such a row is told from a header or a footer by words that come again in their columns, or by
-    values in most columns, with names above it or a value first.
+    Such a row is told from a header or a footer by words that come again in their columns. Or it
+    has fractions or mostly values, and also names above it, or below the core a value first.
     """
     kinds, rows, words = shape.kinds, list[Row](), list[set[tuple[int, str]]]()
-    valued, beyond = sum(kind in ("number", "date") for kind in kinds), None
-    for row in _filled(shape.text, outwards):
+    valued, under_names = sum(kind in ("number", "date") for kind in kinds), False
+    widest = max(len(row.cells) for row in shape.rows)
+    for row in shape.text.rows(outwards):
+        if not row.filled and not (headed and shape.headers([row])):
+            continue
         misfits = _misfits(row, kinds)
         values = sum(a == kind_of(b) != "text" for a, b in zip(kinds, row.cells, strict=False))
-        wide = len(row.cells) > max(len(each.cells) for each in shape.rows)
-        if misfits is None or wide or not values or _are_names(row):
-            beyond = row
+        if row.comment or not (misfits and values) or len(row.cells) > widest or _are_names(row):
+            under_names = bool(headed and rows and shape.headers([row]))
             break
         if any(_SUMMARY.fullmatch(row.cells[j]) or names_time(row.cells[j]) for j in misfits):
-            break
-        if not misfits:
             break
         rows.append(row)
         words.append({(j, row.cells[j]) for j in misfits})
     counts = collections.Counter(word for found in words for word in found)
-    under_names = bool(beyond and len(beyond.cells) >= len(kinds) and _are_names(beyond))
-    for count, found in enumerate(words):
+    for count, (row, found) in enumerate(zip(rows, words, strict=True)):
         backed = under_names if headed else min(found)[0] > 0
-        if not (all(counts[w] > 1 for w in found) or (backed and 2 * len(found) < valued)):
+        solid = 2 * len(found) < valued or _has_fraction(row)
+        if not (all(counts[word] > 1 for word in found) or (backed and solid)):
             return rows[:count]
     return rows
+
+
+def _has_fraction(row: Row) -> bool:
+    return any(kind_of(cell) == "number" and not cell.isdigit() for cell in row.cells)
 
 
 def _numbers_columns(shape: Shape, sample: list[Row]) -> Reason | None:
@@ -211,9 +215,11 @@ def _width_as_data(row: Row, kinds: list[Kind]) -> int:
     return len(row.cells) if values > found.count("text") and "number" in found else 0
 
 
-def _is_like_data(row: Row, kinds: list[Kind]) -> bool:
+def _is_like_data(row: Row, kinds: list[Kind], side: Reason) -> bool:
     found = list(map(kind_of, row.cells))
     alike = sum(a == b != "text" for a, b in zip(kinds, found, strict=False))
     labelled = found[0] == "text" and not re.search(r"\d|^#", row.cells[0])
+    if side is Reason.BELOW and len(found) == len(kinds) and _has_fraction(row):
+        labelled = labelled and bool(_SUMMARY.fullmatch(row.cells[0]) or row.cells[0][-1] in ":=")
     counting = [cell for cell in row.cells if cell] == list(map(str, range(alike)))
     return 2 * alike >= valued_width(kinds) and not (labelled or counting)

@@ -58,11 +58,12 @@ def _from_pandas(column: Any, missing: set[str]) -> tuple[Array, Kind]:
         single = column.dtype.kind == "f" and column.dtype.itemsize == 4
         how = {} if plain else {"dtype": np.float32 if single else float, "na_value": np.nan}
         return column.to_numpy(**how), kind
-    cells, places = np.unique([str(cell) for cell in column], return_inverse=True)
-    cells = ["nan" if cell in missing else cell for cell in cells.tolist()]
+    distinct, places = np.unique([str(cell) for cell in column], return_inverse=True)
+    cells = ["nan" if cell in missing else cell for cell in distinct.tolist()]
     kinds = set(map(kind_of, cells[:: len(cells) // 100 + 1])) - {"missing"}
     if kinds <= {"number"} and None not in (numbers := [as_number(cell, ".") for cell in cells]):
-        return np.array(numbers)[places], "missing" if np.isnan(numbers).all() else "number"
+        values = np.array(numbers)
+        return values[places], "missing" if np.isnan(values).all() else "number"
     return np.array([cell.encode() for cell in cells])[
         places
     ], "date" if "date" in kinds else "text"

@@ -136,7 +136,8 @@ class Record:
         runs = None if series.runs is None else series.runs[stretch]
         times = _elapsed(path, series, stretch, options)
         present &= np.isfinite(times)
-        lost, order = int(np.sum(~present)), np.arange(len(values), dtype=np.int32)
+        lost = int(np.sum(~present))
+        order: Array = np.arange(len(values), dtype=np.int32)
         axis = TimeAxis(series.step or 1.0, slice(None), np.zeros(len(values) - 1, bool))
         if series.times is not None and runs is None:
             order = _without_events(order, times, present)
@@ -261,4 +262,4 @@ def _end_to_end(times: Array, runs: Array) -> Array:
     forward = steps[within & (steps > 0)]
     usual = np.quantile(forward, 0.4, method="lower") if len(forward) else 1.0
     usual = forward[forward < (1 + JITTER) * usual].mean() if len(forward) else usual
-    return np.r_[0, np.cumsum(np.where(within, steps, usual))]
+    return np.cumsum(np.append(0, np.where(within, steps, usual)))

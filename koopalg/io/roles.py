@@ -7,20 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from koopalg._support.values import Array
-from koopalg.data.time_axis import TimeAxis, ticks
+from koopalg.data.time_axis import JITTER, TimeAxis, ticks
 from koopalg.io.table import Table
 
 COUNTER = (
     r"(.*[\W_])?(steps?|timestep|iter(ation)?s?|frames?|index|idx|samples?|records?|rows?|scans?"
-    r"|cycles?|count(er)?|seq(uence)?|epoch|ticks?|n[or]\.?|num(ber)?)|#|[ikn]||Unnamed: 0"
+    r"|cycles?|count(er)?|seq(uence)?|epoch|id|ticks?|n[or]\.?|num(ber)?)|#|[ikn]||Unnamed: 0"
 )
 """The names of columns that count the rows."""
 
-_IDENTIFIER = (
-    r"(.*[\W_])?(id|run|trial|episode|subject|participant|patient|traj(ectory)?|particle|track"
-    r"|member|replica(te)?|reali[sz]ation|seed|batch|experiment|session|sweep|station|site|sensor"
-    r"|device|serial|unit|group|case)([\W_]?(id|no\.?|nr|num(ber)?|index|name))?"
+_RUN = "id|run|trial|episode|subject|participant|patient|traj(ectory)?|replica(te)?|reali[sz]ation"
+_SOURCE = (
+    "particle|track|member|seed|batch|experiment|session|sweep|station|site|sensor|device|case"
 )
+_NAME = r"(.*[\W_])?({})([\W_]?(id|no\.?|nr|num(ber)?|index|name))?"
+_IDENTIFIER = _NAME.format(f"{_RUN}|{_SOURCE}|serial|unit|group")
 # So many rows show how a column behaves, at a cost that does not grow with the file.
 _ENOUGH_ROWS = 5000
 # With fewer rows to each value, a column of data may step up by chance.
@@ -41,12 +42,18 @@ def is_identifier(table: Table, j: int) -> bool:
     """Whether a column is named for runs or subjects, and has few values, all of them whole."""
     if not table.is_called(j, _IDENTIFIER) or not _may_label(table, j):
         return False
-    return 2 * len(np.unique(table.columns[j])) <= len(table)
+    column = table.columns[j]
+    distinct, changes = len(np.unique(column)), np.count_nonzero(column[1:] != column[:-1])
+    # "Sensor" may also be what one measured, and then its values come and go.
+    sure = changes < distinct or table.is_called(j, _NAME.format(_RUN))
+    return sure and 2 * distinct <= len(table)
 
 
 def is_staircase(values: Array) -> bool:
     """Whether whole numbers stay for a while and then rise by one, as the number of a run does."""
-    if not 0 < (values[-1] - values[0]) * _SHORTEST_RUN < len(values) or values[0] not in (0, 1):
+    rise = values[-1] - values[0]
+    # A single step from 0 to 1 is more likely a switch.
+    if values[0] not in (0, 1) or values[-1] < 2 or not 0 < rise * _SHORTEST_RUN < len(values):
         return False
     steps = np.diff(values)
     return bool(np.all((steps == 0) | (steps == 1)))
@@ -65,21 +72,27 @@ def counts(values: Array) -> bool:
     )
 
 
+def is_ramp(values: Array) -> bool:
+    """Whether a column has exactly even steps, which tells even where it is too short to tick."""
+    steps = np.diff(values[:_ENOUGH_ROWS])
+    return len(steps) > _SHORTEST_RUN and steps[0] != 0 and np.allclose(steps, steps[0], 1e-9, 0)
+
+
 def keeps_time(values: Array, times: Array) -> bool:
     """Whether a column advances in proportion to the times, but for rounding and a few resets."""
     steps, elapsed = np.diff(values[:_ENOUGH_ROWS]), np.diff(times[:_ENOUGH_ROWS])
     if (moving := np.isfinite(steps * elapsed) & (elapsed != 0)).sum() < 4 * _SHORTEST_RUN:
         return False
     rates = steps[moving] / elapsed[moving]
-    if not (rate := np.median(rates)) or np.mean(near := np.abs(rates / rate - 1) < 0.3) < 0.9:
+    if not (rate := np.median(rates)) or np.mean(near := np.abs(rates / rate - 1) < JITTER) < 0.9:
         return False
-    lead = np.cumsum(steps[moving][near] - rates[near].mean() * elapsed[moving][near])
-    # Rounding never adds up, and the bends of a smooth curve do.
-    return bool(
-        np.ptp(lead)
-        <= 1.5 * np.ptp(rates[near]) * np.median(np.abs(elapsed[moving]))
-        + 1e-6 * np.abs(steps[moving][near]).sum()
+    steps, elapsed, rates = steps[moving][near], elapsed[moving][near], rates[near]
+    lead, rounding = (
+        np.cumsum(steps - rates.mean() * elapsed),
+        np.ptp(rates) * np.abs(elapsed).min(),
     )
+    # Rounding never adds up, and the bends of a smooth curve do.
+    return bool(np.ptp(lead) <= 1.5 * rounding + 1e-6 * np.abs(steps).sum())
 
 
 def run_columns(table: Table, times: Array, clock: Sequence[int]) -> list[int]:

@@ -100,7 +100,7 @@ class Table:
     def subset(self, kept: Array) -> "Table":
         """The rows that a mask keeps."""
         lines = None if self.lines is None else self.lines[kept]
-        words = {}
+        words = dict[int, dict[int, str]]()
         for j, cells in self.words.items():
             left = np.array(list(cells))[np.isin(list(cells), [] if lines is None else lines)]
             words |= {j: {line: cells[line] for line in left.tolist()}} if len(left) else {}

@@ -45,6 +45,7 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
     own = None if options.time else variable.clock
     clock = timed or own or _time_variable(path, name, shape, found, options) or ""
     require_within(path, 8 * math.prod(found[clock].shape) if clock else 0, options.max_bytes)
+    step: tuple[float | None, bool]
     times, step = found[clock].read().ravel() if clock else None, variable.step or (None, False)
     if times is not None and not timed and _is_step(clock, found[clock]):
         step, times = (float(times[0].real) if times[0].real > 0 else None, False), None

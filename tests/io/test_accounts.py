@@ -1,0 +1,241 @@
+"""Lines are not left out, and clocks, counters and identifiers are not fitted, without a word."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import koopalg as ka
+from koopalg.io import body
+
+K = np.arange(40)
+X, Y = np.sin(0.7 * K).round(4), (5 + np.cos(0.4 * K)).round(4)
+XY = np.c_[X, Y]
+
+
+def rows(form, *columns, part=slice(None)):
+    return "".join(form.format(*row) + "\n" for row in list(zip(*columns, strict=True))[part])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*parts, **options):
+        (tmp_path / "table").write_text("".join(parts), encoding="utf-8")
+        return ka.read_data(tmp_path / "table", **options)
+
+    return read
+
+
+@pytest.fixture(params=["short", "long"])
+def any_length(request, monkeypatch):
+    if request.param == "long":
+        monkeypatch.setattr(body, "_FEW_LINES", 2)
+
+
+def assert_reads(data, dt, *paths):
+    assert [path.tolist() for path in data.trajectories] == [path.tolist() for path in paths]
+    assert data.dt == pytest.approx(dt, rel=1e-9)
+
+
+def warns(pattern):
+    return pytest.warns(ka.KoopalgWarning, match=pattern)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "#! FIELDS time a b\n#! SET a -pi x\n",
+        '"report"\n"time" "a etc.."\n("time" "a" "b")\n',
+        'VARIABLES = "t","a","b"\nZONE I=40\n',
+        "Time (s) a (N) b (mm)\n",
+        "time a b\n(s) (m/s) (deg)\n",
+        "Wall clock: 3 s, for 40 steps\n#  time  mean a  b\n",
+        "# Column 1: time\n# Column 2: a\n# Column 3: b\n",
+    ],
+)
+def test_a_header_that_accounts_for_every_column(read, head):
+    assert_reads(read(head, rows("{} {} {}", K / 4, X, Y), columns="b"), 0.25, Y)
+
+
+@pytest.mark.parametrize(
+    "head", ["wall time lift drag\n", "lift drag\n", "lift and drag\nstep no lift drag\n"]
+)
+def test_a_header_that_does_not_names_nothing(read, head):
+    with pytest.raises(ka.KoopalgError, match="No line names every one"):
+        read(head, rows("{} {} {}", K / 4, X, Y), columns="lift")
+
+
+def test_a_label_of_the_x_axis_names_the_time(read):
+    assert_reads(read('@ xaxis label "Time (ps)"\n@TYPE xy\n', rows("{} {}", 2 * K, X)), 2, X)
+
+
+@pytest.mark.parametrize(("head", "form"), [("a;b\n", "{};{}"), ("site;a;b\n", "n;{};{}")])
+def test_settings_have_no_vote_on_the_delimiter(read, head, form):
+    settings = rows("p{0},{0}.5", K)
+    assert_reads(read(settings, head, rows(form, X[:5], Y[:5]), columns="b"), 1, Y[:5])
+
+
+def test_rows_are_judged_by_the_chosen_columns(read, any_length):
+    notes = ["nodata" if k < 8 or k > 37 else 0.15 + k % 2 for k in K]
+    table = "note t x\n", rows("{} {} {}", notes, K, X)
+    assert_reads(read(*table, columns="x"), 1, X)
+    with warns(r"\(note\) was left out: it has 10 cells of text"):
+        assert_reads(read(*table), 1, X)
+    with warns("lines 2-9, 40-41 were skipped, 10 lines"):
+        assert len(read(*table, columns="note")) == 29
+
+
+def test_a_log_whose_runs_go_on_under_the_same_names(read, any_length):
+    head, columns = "run 400\nStep Time a b\n", (10 * K, K / 4, X, Y)
+    first, second = (rows("{} {} {} {}", *columns, part=p) for p in (slice(20), slice(19, 40)))
+    with warns("lines 23-27 were skipped, 5 lines"):
+        data = read(head, first, "Loop time of 1.5\n4 bins of 2.5\n1 by 1 grid\n", head, second)
+    assert_reads(data, 0.25, XY)
+
+
+def test_an_interruption_cuts_a_record_that_has_no_times(read):
+    with warns("line 22 was skipped"):
+        data = read("a,b\n", rows("{},{}", X[:20], Y[:20]), "a,b\n", rows("{},{}", X[20:], Y[20:]))
+    assert_reads(data, 1, XY[:20], XY[20:])
+
+
+@pytest.mark.parametrize(
+    ("head", "form"), [("# t b a\n", "{} {} {}"), ("# t b a c\n", "{} {} {} 7")]
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_another_table_is_counted_and_never_joined(read, any_length, head, form, order):
+    tables = [
+        "# t a b\n" + rows("{} {} {}", K, X, Y, part=slice(30)),
+        head + rows(form, K, Y, X, part=slice(30, 40)),
+    ]
+    with warns("10 lines in all: another table"):
+        assert_reads(read(*tables[::order], columns="a"), 1, X[:30])
+
+
+def test_a_first_row_of_0_and_1(read):
+    x = np.r_[1, X[1:]]
+    assert_reads(read("t,v\n", rows("{:g},{:g}", K / 2, x)), 0.5, x)
+    assert_reads(read(rows("{:g},{:g}", K / 2, x), time=1), 0.5, x)
+    with warns("line 1 was skipped: a row that may number the columns"):
+        assert_reads(read("0,1\n", rows("{},{}", X[1:], 2 * X[1:])), 1, np.c_[X, 2 * X][1:])
+
+
+@pytest.mark.parametrize("word", ["<NA>", "-1.#IND", "1.#QNAN", "#N/A N/A", "NULL", "None"])
+def test_the_missing_words_of_pandas(read, any_length, word):
+    assert_reads(read("t,x\n", rows("{},{}", K, [*X[:30], word, *X[31:]])), 1, X[:30], X[31:])
+
+
+@pytest.mark.parametrize(
+    ("head", "form"),
+    [
+        ('"Time Step",x,flow-time\n', "{0},{2},{1}"),
+        ("time,id,serial,x\n", "{1},10{0:02},777,{2}"),
+        ("time,x,Ts\n", "{1},{2},"),
+    ],
+)
+def test_named_counters_and_identifiers_are_left_out(read, head, form):
+    assert_reads(read(head, rows(form, K, K / 4, X)), 0.25, X)
+
+
+def test_other_clocks_draw_a_warning_but_measurements_that_rise_do_not(read, rng):
+    with warns("includes column 3 .u., where values run evenly"):
+        read("a,b,u\n", rows("{},{},{}", X, Y, 3 * K))
+    with warns("left out column 2, as keeping step"):
+        assert_reads(read(rows("{} {:.2f} {}", K, K / 6, X), time=1), 1, X)
+    for rising in (K + 0.004 * K**2, np.cumsum(rng.integers(80, 120, 40)), K > 20):
+        assert read(rows("{} {:.4f} {}", K, 1.0 * rising, X), time=1).state_shape == (2,)
+    assert read("t,sensor,x\n", rows("{},{},{}", K, K**2 % 3, X)).state_shape == (2,)
+
+
+def test_a_setting_or_a_marker_in_a_column_of_its_own(read):
+    assert_reads(read("u,y,Ts\n", rows("{},{},{}", X, Y, [4] + [""] * 39)), 4, XY)
+    with warns("holds only -9999"):
+        assert_reads(read("t,x,rain\n", rows("{},{},-9999", K, X)), 1, X)
+
+
+def test_a_loggers_events_between_its_samples(read):
+    lines = sorted([*zip(K, X, [""] * 40, strict=True), (0.1, "", "on"), (20.2, "", "on")])
+    assert_reads(read("t,x,host\n", rows("{},{},{}", *zip(*lines, strict=True))), 1, X)
+
+
+def test_runs_that_are_mixed(read, rng):
+    mix = rng.permutation(40)
+    table = "subject,timepoint,x\n", rows("s{},{},{}", mix // 20, mix % 20 / 2, X[mix])
+    with pytest.raises(ka.FileError, match="--runs subject"):
+        read(*table)
+    assert_reads(read(*table, runs="subject"), 0.5, *X.reshape(2, 20)[:: -1 if mix[0] > 19 else 1])
+
+
+@pytest.mark.parametrize("times", [K, K % 10])
+def test_runs_that_follow_each_other(read, times):
+    table = "t,episode,x\n", rows("{},{},{}", times, K // 10, X)
+    assert_reads(read(*table, runs="episode"), 1, *X.reshape(4, 10))
+    with pytest.warns(ka.KoopalgWarning) as seen:
+        assert read(*table).state_shape == ()
+    assert "--runs episode" in str(seen[0].message)
+
+
+def test_runs_in_two_columns_with_a_gap_and_a_parameter(read):
+    kept = K != 15
+    table = (
+        "a,b,t,load,x\n",
+        rows("{},{},{},{},{}", *(c[kept] for c in (K // 20, K // 10 % 2, K % 10, K // 10, X))),
+    )
+    assert_reads(read(*table, runs="a,b", columns="x"), 1, *np.split(X[kept], [10, 15, 19, 29]))
+    with warns(r"\(load\), where nothing changes within a run"):
+        read(*table, runs=["a", "b"])
+
+
+@pytest.mark.parametrize(("start", "said"), [("2021-03-27", "skips"), ("2021-10-30", "repeats")])
+@pytest.mark.parametrize(
+    ("head", "form"), [("time", "{:%d.%m.%Y %H:%M}"), ("year,doy,hour", "{:%Y,%j,%H}")]
+)
+def test_local_times(read, start, said, head, form):
+    hours = pd.date_range(start, periods=40, freq="h", tz="Europe/Berlin")
+    for order in (1, -1):
+        table = f"{head},x\n", rows(form + ",{}", hours[::order], X[::order])
+        assert_reads(read(*table, timezone="Europe/Berlin"), 3600, X)
+    with pytest.warns(ka.KoopalgWarning) as seen:
+        assert len(read(*table).trajectories) == 2
+    assert f"{said} an hour after {start[:7]}" in str(seen[-1].message)
+
+
+def test_a_zone_that_does_not_fit_and_a_gap_on_another_night(read):
+    hours = pd.date_range("2021-03-27", periods=41, freq="h")
+    table = "time,x\n", rows("{},{}", hours.delete(2), X)
+    assert_reads(read(*table), 3600, X[:2], X[2:])
+    for zone, message in (("Europe/Berlin", "skipped 2021-03-28 02:00"), ("Mars", "no time zone")):
+        with pytest.raises(ka.KoopalgError, match=message):
+            read(*table, timezone=zone)
+    with pytest.raises(ka.FileError, match="no dates that lack a zone"):
+        read("t,x\n", rows("{},{}", K, X), timezone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("form", "start", "step", "days"),
+    [
+        ("%y-%m-%d", "2024-01-20", "D", 1),
+        ("%d.%m.%y", "2024-01-20", "D", 1),
+        ("%m/%d/%y", "1968-12-20", "D", 1),
+        ("%b %y", "2001", "MS", 30.4),
+        ("%b-%y", "1967", "MS", 30.4),
+        ("%b %d", "2001-01-10", "D", 1),
+    ],
+)
+def test_two_digits_that_the_data_settles(read, form, start, step, days):
+    data = read("date,x\n", rows("{},{}", pd.date_range(start, None, 40, step).strftime(form), X))
+    assert (len(data), data.dt / 86400) == (39, pytest.approx(days, rel=2e-3))
+
+
+def test_two_digits_that_it_does_not(read):
+    table = "date,x\n", rows("24-01-{:02},{}", K[1:29], X[1:29])
+    with pytest.raises(ka.FileError, match="--day-first or --year-first"):
+        read(*table)
+    assert read(*table, year_first=True).dt == 86400
+    assert read(*table, day_first=True).dt == pytest.approx(365.25 * 86400, rel=1e-3)
+
+
+def test_clocks_in_other_forms(read):
+    assert_reads(read("time,x\n", rows("{}:30:00,{}", 4 * K, X)), 4 * 3600, X)
+    minutes = pd.date_range("2020-02-14 23:40", periods=40, freq="min")
+    assert_reads(read("Year,DOY,MST,x\n", rows("{:%Y,%j,%H%M},{}", minutes, X)), 60, X)
+    assert_reads(read(rows("{:%Y %j %m %d %H %M} {}", minutes, X), time="1-6"), 60, X)
