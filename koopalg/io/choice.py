@@ -54,9 +54,13 @@ class Choice:
                 () if options.ignores_time else options.time,
             )
         )
-        unused = {j: _WORDS for j in numeric if _is_partly_text(table, j) and not asked}
+        unused = {
+            j: _WORDS for j in numeric if _is_partly_text(table, j) and not (asked or j in runs)
+        }
         unused = unused if set(numeric[1:] or numeric) - set(unused) else {}
-        table = table.judged_by([*(asked or set(numeric) - set(unused)), *clock])
+        table = table.judged_by([*(asked or set(numeric) - {*unused, *runs}), *clock])
+        for j in runs:
+            _require_labels(table, j)
         guessed = False
         if not (clock or (asked and options.time)):
             clock, guessed = find_clock(_one_run(table, runs), accept_year=not asked)
@@ -122,6 +126,18 @@ def _named(table: Table, columns: list[int]) -> str:
     return describe(columns, table.headers[0] if table.headers else [])
 
 
+def _require_labels(table: Table, j: int) -> None:
+    """Refuse rows that belong to no run, which would else be joined into one."""
+    column = table.labels(j)
+    if (absent := column == b"" if column.dtype.kind == "S" else np.isnan(column)).any():
+        row = int(absent.argmax())
+        place = f"row {row + 1:,}" if table.lines is None else f"line {table.lines[row]}"
+        raise FileError(
+            f"{table.path}, {place} has nothing in {_named(table, [j])}, so its run is not known. "
+            "Give every row its label."
+        )
+
+
 def _is_partly_text(table: Table, j: int) -> bool:
     return len(table.words.get(j, ())) >= max(_FEWEST_WORDS, _LEAST_SHARE * len(table))
 
@@ -133,7 +149,7 @@ def _one_run(table: Table, runs: list[int]) -> Table:
     kinds = ["missing" if j in runs else kind for j, kind in enumerate(table.kinds)]
     if find_clock(whole := attrs.evolve(table, kinds=kinds), accept_year=False)[0]:
         return whole
-    labels = roles.labels_of([table.columns[j] for j in runs])
+    labels = roles.labels_of([table.labels(j) for j in runs])
     one = whole.subset(labels == np.bincount(labels).argmax())
     return one if find_clock(one, accept_year=False)[0] else table
 
@@ -165,7 +181,7 @@ def _suggested_runs(
     """The columns that seem to tell runs apart, with a warning, or a refusal if the runs mix."""
     columns, mixed = roles.run_columns(table, moments.seconds, clock) if moments else [], False
     if columns:
-        labels = roles.labels_of([table.columns[j] for j in columns])
+        labels = roles.labels_of([table.labels(j) for j in columns])
         mixed = np.count_nonzero(np.diff(labels)) > labels.max()
     else:
         # Text beside times that go on more likely names a state of one record than a new run.
@@ -191,7 +207,7 @@ def _warn_of_constants(table: Table, runs: list[int], data: list[int]) -> None:
     """Name the columns that change only from run to run, as their labels and parameters do."""
     if not runs or len(data) < 2:
         return
-    labels = roles.labels_of([table.columns[j] for j in runs])
+    labels = roles.labels_of([table.labels(j) for j in runs])
     firsts = np.unique(labels, return_index=True)[1][labels]
     if fixed := [j for j in data if np.array_equal(table.columns[j], table.columns[j][firsts])]:
         warn(

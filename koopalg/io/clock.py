@@ -133,7 +133,7 @@ def _repeats(table: Table, j: int) -> bool:
 
 
 def _rises(values: Array) -> bool:
-    return bool(np.mean(values[1:] >= values[:-1]) > 0.9 and np.ptp(values))
+    return bool(len(values) > 1 and np.mean(values[1:] >= values[:-1]) > 0.9 and np.ptp(values))
 
 
 def is_another_clock(table: Table, j: int, clock: int, others: bool) -> bool:
@@ -170,6 +170,7 @@ def times_of(table: Table, clock: list[int], options: Options) -> tuple[Moments,
         return Moments.of(columns[0]), dated
     if (
         clock[1:]
+        and table.kinds[clock[1]] == "number"
         and table.is_called(clock[1], _DAY_OF_YEAR)
         and not (clock[2:] and table.is_called(clock[2], _MONTH))
     ):

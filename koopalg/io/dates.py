@@ -133,7 +133,11 @@ def _full_years(short: Array) -> Array:
 def _of_clock(fields: list[Array]) -> Array | None:
     if len(fields) == 1 and fields[0].dtype.kind == "m":
         return np.asarray(fields[0] / np.timedelta64(1, "s"))
-    if len(fields) == 1 and fields[0].dtype.kind in "iuf" and (most := np.nanmax(fields[0])) >= 100:
+    if (
+        len(fields) == 1
+        and fields[0].dtype.kind in "iuf"
+        and (most := np.fmax.reduce(fields[0])) >= 100
+    ):
         fields = [fields[0] // unit % 100 for unit in (10_000, 100, 1)[int(most <= 2400) :]]
     if any(field.dtype.kind not in "iuf" for field in fields) or any(
         np.any(field > 60) for field in fields[1:3]

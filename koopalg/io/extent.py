@@ -153,7 +153,8 @@ def _margin(shape: Shape, outwards: range, headed: bool) -> list[Row]:
     """The rows next to the core that have words in place of some values.
 
     Such a row is told from a header or a footer by words that come again in their columns. Or it
-    has fractions or mostly values, and also names above it, or below the core a value first.
+    has a fraction, a date or mostly values, and also names above it or, below the core, a value
+    first.
     """
     kinds, rows, words = shape.kinds, list[Row](), list[set[tuple[int, str]]]()
     valued, under_names = sum(kind in ("number", "date") for kind in kinds), False
@@ -173,7 +174,7 @@ def _margin(shape: Shape, outwards: range, headed: bool) -> list[Row]:
     counts = collections.Counter(word for found in words for word in found)
     for count, (row, found) in enumerate(zip(rows, words, strict=True)):
         backed = under_names if headed else min(found)[0] > 0
-        solid = 2 * len(found) < valued or _has_fraction(row)
+        solid = 2 * len(found) < valued or _has_fraction(row) or "date" in map(kind_of, row.cells)
         if not (all(counts[word] > 1 for word in found) or (backed and solid)):
             return rows[:count]
     return rows
@@ -217,9 +218,9 @@ def _width_as_data(row: Row, kinds: list[Kind]) -> int:
 
 def _is_like_data(row: Row, kinds: list[Kind], side: Reason) -> bool:
     found = list(map(kind_of, row.cells))
-    alike = sum(a == b != "text" for a, b in zip(kinds, found, strict=False))
+    alike = sum(a == b in ("number", "date") for a, b in zip(kinds, found, strict=False))
     labelled = found[0] == "text" and not re.search(r"\d|^#", row.cells[0])
     if side is Reason.BELOW and len(found) == len(kinds) and _has_fraction(row):
         labelled = labelled and bool(_SUMMARY.fullmatch(row.cells[0]) or row.cells[0][-1] in ":=")
     counting = [cell for cell in row.cells if cell] == list(map(str, range(alike)))
-    return 2 * alike >= valued_width(kinds) and not (labelled or counting)
+    return 2 * alike >= kinds.count("number") + kinds.count("date") and not (labelled or counting)

@@ -87,7 +87,9 @@ def from_table(table: Table, options: Options) -> Series:
         return attrs.evolve(series, omitted=table.omitted)
     if not (options.columns or options.time or options.runs) and (monthly := _by_month(table)):
         return monthly
-    choice = Choice.of(table, options)
+    # A column is tried as a clock whatever it holds, and fails quietly if that is infinite.
+    with np.errstate(all="ignore"):
+        choice = Choice.of(table, options)
     table, chosen, clock = choice.table, choice.data, choice.clock
     header, step = table.headers[0] if table.headers else [], choice.step or (None, False)
     series = Series(
@@ -96,7 +98,7 @@ def from_table(table: Table, options: Options) -> Series:
         tuple(table.name(j) or str(j + 1) for j in chosen),
         step=step[0],
         dated=step[1],
-        runs=labels_of([table.columns[j] for j in choice.runs]) if choice.runs else None,
+        runs=labels_of([table.labels(j) for j in choice.runs]) if choice.runs else None,
         restarts=None if options.ignores_time else table.restarts,
         columns=[Column(table.name(j), role) for j, role in enumerate(choice.roles)],
         lines=table.lines,
@@ -109,6 +111,7 @@ def from_table(table: Table, options: Options) -> Series:
     # A header may give a solver's step, so it counts only where no column says otherwise.
     if not (guessed and step[0] and np.isclose(np.diff(times[:2]), [1, step[0]], 0.01, 0).any()):
         series = attrs.evolve(series, step=None, dated=choice.dated and not guessed)
+    times = np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times
     name = describe(clock, [] if guessed else header)
     return attrs.evolve(series, times=times, origin=origin, clock=name, guessed=guessed)
 

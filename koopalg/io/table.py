@@ -167,6 +167,17 @@ class Table:
             else values.astype(float)
         )
 
+    def labels(self, column: int) -> Array:
+        """A column that names things, in which words may stand among numbers."""
+        if column not in self.words or self.lines is None:
+            return self.columns[column]
+        words, numbers = self.words[column], self.columns[column]
+        labels = np.where(np.isnan(numbers), b"", numbers.astype("S48"))
+        labels[np.searchsorted(self.lines, sorted(words))] = [
+            words[n].encode() for n in sorted(words)
+        ]
+        return labels
+
     def cell(self, column: int) -> str:
         """The first cell of a column of dates or text, or else nothing."""
         first = self.columns[column][0]

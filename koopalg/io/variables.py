@@ -65,7 +65,7 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
     if values.ndim > 2 and (options.columns or columned or inner.runs):
         raise FileError(f"{path}: {name} is a field of shape {values.shape[1:]}, with no columns.")
     untimed = times is None and not options.time
-    inside = columned or (untimed and values.ndim == 2 and counts(values[:, 0].real))
+    inside = columned or (untimed and values.ndim == 2 and _starts_with_clock(values))
     series = Series(values, name or "the array", (name,) if values.ndim == 1 else ())
     if options.columns or inner.runs or inside:
         inner = inner if inside or untimed else attrs.evolve(inner, time=False)
@@ -86,6 +86,10 @@ def from_variables(path: Path, found: dict[str, Variable], options: Options) -> 
         return attrs.evolve(series, step=step[0], dated=step[1]) if stated else series
     dated, year = times.dtype.kind in "mM", found[clock].year
     return attrs.evolve(series, times=elapsed(times), clock=clock, dated=dated, year=year)
+
+
+def _starts_with_clock(grid: Array) -> bool:
+    return grid.dtype.kind != "c" and counts(grid[:, 0].astype(float))
 
 
 def _run_labels(

@@ -239,3 +239,17 @@ def test_clocks_in_other_forms(read):
     minutes = pd.date_range("2020-02-14 23:40", periods=40, freq="min")
     assert_reads(read("Year,DOY,MST,x\n", rows("{:%Y,%j,%H%M},{}", minutes, X)), 60, X)
     assert_reads(read(rows("{:%Y %j %m %d %H %M} {}", minutes, X), time="1-6"), 60, X)
+
+
+def test_labels_of_runs_may_mix_numbers_and_words_but_not_be_absent(read):
+    labels = np.repeat(["12", "13", "14", "A7", "15"], 8)
+    assert_reads(read("k,x\n", rows("{},{}", labels, X), runs="k"), 1, *X.reshape(5, 8))
+    with pytest.raises(ka.FileError, match="line 3 has nothing in column 1"):
+        read("k,x\n", rows("{},{}", np.where(K % 20, "", "a"), X), runs="k")
+
+
+def test_a_first_row_with_a_date_and_a_bad_value_is_not_taken_for_a_header(read):
+    days = pd.date_range("2021", periods=40)
+    with warns("line 2 was skipped"):
+        data = read("date,site,x\n", rows("{:%Y-%m-%d},A,{}", days, ["about 0", *X[1:]]))
+    assert_reads(data, 86400, X[1:])
