@@ -59,7 +59,7 @@ class Extent:
         core = range(first.number, last.number + 1)
         sample = [first, *(row for row in sample if row.number in core[1:])]
         rows = [row for row in start if row.number in core] or [first]
-        shape = Shape(text, kinds, rows + sample[1:])
+        shape = Shape(text, kinds, rows + [row for row in sample if row.number > rows[-1].number])
         above = _margin(shape, range(first.number - 1, 0, -1), headed=True)
         below = _margin(shape, text.numbers[last.number :], headed=False)
         lines = range([first, *above][-1].number, [last, *below][-1].number + 1)

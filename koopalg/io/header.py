@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from koopalg.data.time_axis import names_time
-from koopalg.io.cells import Kind, kind_of
+from koopalg.io.cells import Kind, as_number, kind_of
 from koopalg.io.text import Row, Text, cells_of
 
 # Names are looked for in so many lines above the table, which bounds the cost of a long log.
 _MOST_LINES = 500
-_SIGNS = re.compile(r"\s*(?:[#%!@*$&>]|//)+(?![A-Z/0]+[!?]|N/A) *")
+_SIGNS = re.compile(r"\s*((?:[#%]|//)[#%/!@*$&>]*(?![A-Z/0]+[!?]|N/A) *|[!@*$&>]+ +)")
 _DECLARATION = re.compile(
     r"(?i:fields|columns|variables|names|labels|header)(\s*[:=]\s*|\s+(?![(\[])|[,;|])"
 )
@@ -64,14 +65,17 @@ class Shape:
             names = self._names(row, passed[-1:], nearest=not passed)
             if names and (found or not any(self._rivals(other, row, names) for other in passed)):
                 found.append(Header(names, row.number))
-            elif not found and (clock := self._time_alone(row)):
-                return [clock]
+            elif all(_are_units(h.names) for h in found) and (clock := self._time_alone(row)):
+                return [*found[::-1], clock]
             elif found:
                 break
             passed.append(row)
         # Units and settings stand below the names, and a title stands above them.
         named = [header for header in found if not _are_units(header.names)]
-        return [*self._legend(above), *named, *(h for h in found[::-1] if h not in named)]
+        units = [header for header in found[::-1] if header not in named]
+        found = [*self._legend(above), *named, *units]
+        # A unit that is spelled like a name must not make that name ambiguous.
+        return found[:1] + [_without(h, found[0].names) if h in units else h for h in found[1:]]
 
     def _names(self, row: Row, below: list[Row], nearest: bool) -> list[str] | None:
         """A name for each column, after any marker, if the line has them."""
@@ -163,12 +167,21 @@ class Shape:
         return len(nearer.cells) > 1 and any(name.casefold() in words for name in names)
 
     def _time_alone(self, row: Row) -> Header | None:
-        """One name may stand for a whole vector, so only the first column is sure of its own."""
+        """A line that starts with the time's name, though it has too few words or too many.
+
+        One name may stand for a whole vector, and names may hold spaces. Only the first column is
+        then sure of its own, and in the second case only if it rises.
+        """
         names, width = row.cells, len(self.kinds)
-        partial = self.text.vectors or "text" not in map(kind_of, names[1:])
-        if 0 < len(names) < width and partial and names_time(names[0]):
-            return Header([names[0], *map(str, range(2, width + 1))], row.number)
-        return None
+        if not (names and names_time(names[0])) or len(names) == width:
+            return None
+        if len(names) < width:
+            sure = self.text.vectors or "text" not in map(kind_of, names[1:])
+        else:
+            times = np.real([as_number(each.cells[0], ".") or 0 for each in self.rows])
+            sure = bool(len(times) > 2 and np.all(np.diff(times) >= 0) and times[-1] > times[0])
+            sure = sure and width > 1 and not re.match(r"(?i)step|[:=]|[-+.\d]+$", names[1])
+        return Header([names[0], *map(str, range(2, width + 1))], row.number) if sure else None
 
     def _legend(self, above: Sequence[Row]) -> list[Header]:
         """Names from lines such as "Column 2: lift", or the time from a label of the x axis."""
@@ -180,6 +193,10 @@ class Shape:
         if timed or sorted(names) == list(numbers):
             return [Header([names.get(j, str(j)) for j in numbers], min(found))]
         return []
+
+
+def _without(header: Header, taken: list[str]) -> Header:
+    return header._replace(names=["" if name in taken else name for name in header.names])
 
 
 def _are_units(names: list[str]) -> bool:

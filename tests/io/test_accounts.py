@@ -253,3 +253,11 @@ def test_a_first_row_with_a_date_and_a_bad_value_is_not_taken_for_a_header(read)
     with warns("line 2 was skipped"):
         data = read("date,site,x\n", rows("{:%Y-%m-%d},A,{}", days, ["about 0", *X[1:]]))
     assert_reads(data, 86400, X[1:])
+
+
+def test_names_that_resemble_markers_or_units_and_a_time_before_names_with_spaces(read):
+    for head, name in (("t,$,@x\n", "$"), ("t,s,v\ns,m,m/s\n", "s")):
+        assert_reads(read(head, rows("{},{},{}", K / 4, X, Y), columns=name), 0.25, X)
+    assert_reads(read("t wind speed\n", rows("{} {}", K / 4, X)), 0.25, X)
+    title = "Time series of sensors\nt V A\n"
+    assert_reads(read(title, rows("{} {} {}", K / 4, X, Y), columns="A"), 0.25, Y)
