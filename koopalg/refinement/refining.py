@@ -27,7 +27,7 @@ from koopalg.results.spectrum import origin_of
 _GROWTH = 1.5
 # With fewer nodes than this for each function, little of an image can be seen to leave the space.
 _FEWEST_NODES = 2
-# Rules are given up at these many nodes in one, two and more dimensions. Gauss rules cost the square.
+# The most nodes in one, two and more dimensions. Making a Gauss rule costs the square of its size.
 _MOST_NODES = (2**13, 2**17, 2**19)
 # They are given up sooner if nodes times functions squared would pass this, some ten seconds' work.
 _MOST_WORK = 5e10
@@ -60,8 +60,9 @@ def refine(
 
     The wanted pairs are those of largest modulus, or for a generator of largest real part, less any
     artefacts: pairs that neither stay nor improve as the dictionary grows. A pair meets the goal if
-    its residual does, and if the last dictionary had the same eigenvalue and eigenfunction, which in
-    a continuous spectrum it never has. If the goal is not reached, a `KoopalgWarning` says what limited it.
+    its residual does, and if the last dictionary had the same eigenvalue and eigenfunction, which
+    in a continuous spectrum it never has. If the goal is not reached, a `KoopalgWarning` says what
+    limited it.
 
     Parameters
     ----------
@@ -295,6 +296,8 @@ _CONTINUOUS = (
 def _result(levels: list[_Level], best: _Level, goal: _Goal, limit: str | None) -> Refinement:
     reached = f"The worst residual is {best.worst:.2g}, for a goal of {goal.tolerance:g}."
     if limit is not None:
+        if best.is_confirmed and best.worst <= goal.tolerance:
+            reached += " But those pairs change with the dictionary, so they may be artefacts."
         adrift = limit.startswith("max_size") and not levels[-1].is_settled and len(levels) > 1
         reached = f"refine gave up. {reached} {limit}{f' {_CONTINUOUS}' * adrift}"
     elif best.passed_over:

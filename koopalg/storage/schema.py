@@ -14,13 +14,15 @@ from koopalg.storage import (
     operator_nodes,
     refinement_nodes,
     ritz_nodes,
+    set_nodes,
     space_nodes,
 )
 
 VERSION = 3  # of the format, which rises whenever a released kind gains or changes a field
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
-KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | refinement_nodes.KINDS
+KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | set_nodes.KINDS
+KINDS |= refinement_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
@@ -32,7 +34,9 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {
         "ensemble": {"stride": 1, "phase": 0, "behind": 0, "origin": [0, 0]},
-        "summary": {"blocks": [], "kind": "snapshots"},
+        "snapshots": {"provenance": None},
+        "summary": {"blocks": [], "kind": "snapshots", "period": None},
+        "points": {"time_step": 0, "time_unit": ""},
         "forecast": {"times": None, "growth_bound": None},
         "sections": {"chosen": None},
         "eigenbasis": {"matrix": None},
@@ -45,7 +49,12 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
             "from_adjoint": None,
             "estimated": False,
         },
-        "controlled": {"free": None, "held_out": None, "degrees_of_freedom": 0},
+        "controlled": {
+            "free": None,
+            "held_out": None,
+            "degrees_of_freedom": 0,
+            "input_layout": None,
+        },
     },
 }
 """The fields that each version added, with the values that they have in older files."""

@@ -1,5 +1,6 @@
 """Dictionaries from SymPy expressions, and the expressions of the built-in dictionaries."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -15,11 +16,15 @@ from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable
 from koopalg.algebra.space import geometry_of
 from koopalg.dictionaries import composites
-from koopalg.dictionaries.derivatives import require_coordinate
+from koopalg.dictionaries.derivatives import RealDerivative, require_coordinate
 from koopalg.dictionaries.dictionary import Bound, Dictionary, Pointwise, as_dictionary
-from koopalg.dictionaries.polynomials import _terms, _TotalDegree
+from koopalg.dictionaries.polynomials import _terms, _TotalDegree, degrees_of
 from koopalg.errors import KoopalgValueError
 from koopalg.symbolic.arguments import Expr, as_expressions, as_variables, require_no_parameters
+
+# The product rule asks for the same derivative many times, and each takes SymPy milliseconds.
+_KEPT_DERIVATIVES = 256
+_NOT_ANALYTIC = (sympy.conjugate, sympy.Abs, sympy.re, sympy.im, sympy.arg, sympy.sign)
 
 
 @attrs.frozen(slots=False, repr=False, init=False)
@@ -60,7 +65,7 @@ class SymbolicDictionary(Pointwise):
     def _compiled(self) -> Callable[..., list[Any]]:
         functions = [e.replace(sympy.frac, lambda a: sympy.Mod(a, 1)) for e in self.expressions]
         compiled: Callable[..., list[Any]] = sympy.lambdify(
-            self.variables, functions, ["scipy", "numpy"], dummify=True
+            self.variables, functions, ["scipy", "numpy"], dummify=True, docstring_limit=0
         )
         return compiled
 
@@ -84,18 +89,33 @@ class SymbolicDictionary(Pointwise):
 
     def _derivative(self, coordinate: int) -> Dictionary:
         require_coordinate(self, coordinate, np.empty((0, len(self.variables))))
-        # Real stand-ins keep Abs and the like differentiable, and floor and Mod have slope 0 or 1.
-        real = {x: sympy.Dummy(real=True) for x in self.variables}
-        slopes = [
-            _piecewise_smooth(e.xreplace(real)).diff(real[self.variables[coordinate]])
-            for e in self.expressions
-        ]
-        slopes = [_without_steps(e).xreplace({v: x for x, v in real.items()}) for e in slopes]
-        if any(e.has(sympy.DiracDelta) for e in slopes):
-            raise KoopalgValueError(f"{self!r} has no derivative: one of its functions has a jump.")
-        if any(e.has(sympy.Derivative) for e in slopes):
+        slopes = _slopes(self, coordinate)
+        if slopes is None:
             return super()._derivative(coordinate)
-        return SymbolicDictionary(slopes, self.variables)
+        is_analytic = not any(e.has(*_NOT_ANALYTIC) for e in self.expressions)
+        return slopes if is_analytic else RealDerivative(self, slopes)
+
+
+@functools.lru_cache(maxsize=_KEPT_DERIVATIVES)
+def _slopes(d: SymbolicDictionary, coordinate: int) -> SymbolicDictionary | None:
+    """The derivative, or None if SymPy does not know it."""
+    # Real stand-ins keep Abs and the like differentiable, and floor and Mod have slope 0 or 1.
+    real = {x: _real_stand_in(i) for i, x in enumerate(d.variables)}
+    slopes = [
+        _piecewise_smooth(e.xreplace(real)).diff(_real_stand_in(coordinate)) for e in d.expressions
+    ]
+    slopes = [_without_steps(e).xreplace({v: x for x, v in real.items()}) for e in slopes]
+    if any(e.has(sympy.DiracDelta) for e in slopes):
+        raise KoopalgValueError(f"{d!r} has no derivative: one of its functions has a jump.")
+    if any(e.has(sympy.Derivative) for e in slopes):
+        return None
+    return SymbolicDictionary(slopes, d.variables)
+
+
+@functools.cache
+def _real_stand_in(coordinate: int) -> Expr:
+    """The same symbol every time, so that SymPy's own cache serves."""
+    return sympy.Dummy(real=True)
 
 
 class _Steps(sympy.Function):  # type: ignore[misc]
@@ -195,6 +215,11 @@ def _expressions(d: Dictionary, x: Sequence[Expr], step: dict[Expr, Expr] | None
         case _TotalDegree():
             table = [_polynomial(d, j, v, n) for j, v in enumerate(x) for n in range(d.degree + 1)]
             return [math.prod(table[i] for i in term) for term in _terms(len(x), d.degree).T]
+        case built_in.HermiteFunctions():
+            return [
+                math.prod(_hermite_function(d, j, x[j], n) for j, n in enumerate(degrees))
+                for degrees in degrees_of(len(x), d.degree).T.tolist()
+            ]
         case built_in.Fourier():
             return _waves(d, x)
         case built_in.RadialBasis() if isinstance(d.profile, str) and d.centers.dtype.kind != "c":
@@ -233,6 +258,12 @@ def _polynomial(d: _TotalDegree, j: int, v: Expr, n: int) -> Expr:
         family = sympy.legendre if isinstance(d, built_in.Legendre) else sympy.chebyshevt
         return sympy.expand(family(n, (2 * v - low - high) / (high - low)))
     return v**n
+
+
+def _hermite_function(d: built_in.HermiteFunctions, j: int, v: Expr, n: int) -> Expr:
+    center, scale = (_exact(np.resize(p, j + 1)[j]) for p in (d.center, d.scale))
+    u, squared_norm = (v - center) / scale, 2**n * math.factorial(n) * sympy.sqrt(sympy.pi) * scale
+    return sympy.expand(sympy.hermite(n, u)) * sympy.exp(-(u**2) / 2) / sympy.sqrt(squared_norm)
 
 
 def _waves(d: built_in.Fourier, x: Sequence[Expr]) -> list[Expr]:

@@ -7,6 +7,7 @@ The files in `version_*` were written from these. Those of a release must never 
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import koopalg as ka
 from koopalg.storage import schema
@@ -329,10 +330,29 @@ CASES = {
         lambda g: [g(STATES)],
         {},
     ),
+    "partition": (
+        lambda: ka.GalerkinOperator(ka.Indicators([-2, 0, 2]), DATA).coherent_sets(2),
+        lambda p: [p.memberships(STATES), p.later(STATES), p.retention, p.singular_values],
+        {},
+    ),
+    "time_scales": (
+        lambda: ka.implied_time_scales(ka.Coordinates(), DATA, [2], 1),
+        lambda t: [t.lags, t.time_scales, t.errors, t.dt],
+        {},
+    ),
     "moments": (lambda: ka.Moments([2, 1j]), lambda c: [c.values, c.gauss_szego().weights], {}),
     "atoms": (lambda: ka.AtomicMeasure([1, 2], [3, -4]), of_measure, {}),
     "density": (lambda: ka.Moments([2, 1j]).fourier(), of_measure, {}),
     "mixture": (mixture, of_measure, {}),
+    "gaps": (
+        lambda: ka.SnapshotData.from_trajectory(
+            pd.Series(
+                np.sin(np.arange(200.0)), np.flatnonzero(np.resize([1, 1, 0, 1, 1, 1, 0], 280))
+            )
+        ),
+        lambda d: [d.x, d.y, d[5:].x],
+        {},
+    ),
     "snapshots": (
         lambda: ka.SnapshotData(STATES[1:, 0], STATES[1:, 1], K[1:, 0], dt=3),
         lambda d: [d.x, d.y, d.weights, d.dt],
