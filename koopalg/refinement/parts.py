@@ -59,5 +59,7 @@ def _joined(pieces: Sequence[SnapshotData]) -> SnapshotData:
     )
     given = [part.trajectory_weights for part in windows if part.trajectory_weights is not None]
     weights = np.concatenate(given) if given else None
-    both = attrs.evolve(windows[0], ensembles=ensembles, trajectory_weights=weights, provenance=None)
+    both = attrs.evolve(
+        windows[0], ensembles=ensembles, trajectory_weights=weights, provenance=None
+    )
     return snapshots_of(both, pieces[0].dt)

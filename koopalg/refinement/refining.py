@@ -215,10 +215,10 @@ class _Level:
             tracked = Tracked.of(
                 pairs, previous[0].tracked.spectrum if previous else None, goal.tolerance
             )
-            places, passed_over = tracked.wanted(goal.count)
+            places, passed_over = tracked.wanted(goal.count, goal.tolerance)
             settled, own = bool(tracked.settled[places].all()), pairs[places]
             wanted, confirmed = _confirmed(own, rules.at(rules.place + 1), goal)
-            if met := confirmed and tracked.steady[places].all() and _meets(wanted, goal):
+            if met := confirmed and bool(tracked.steady[places].all()) and _meets(wanted, goal):
                 # A goal is called met only if a second finer rule agrees too.
                 wanted, confirmed = _confirmed(own, rules.at(rules.place + 2), goal)
             if confirmed or _count(rule) > rules.most_nodes(size):

@@ -65,20 +65,28 @@ class Tracked:
             credible[j] = (steady[j] and is_small) or np.any(alike & falling)
         return cls(now, settled, steady, credible)
 
-    def wanted(self, count: int) -> tuple[Array, int]:
+    def wanted(self, count: int, tolerance: float) -> tuple[Array, int]:
         """The places of the slowest pairs that are credible, and how many slower ones are not."""
         doubts = 2 - 1 * self.credible - 1 * self.settled
         places = np.sort(np.argsort(doubts, kind="stable")[:count])
-        return places, int(places[-1]) + 1 - len(places)
+        slowness = _slowness(self.spectrum)
+        slower = np.flatnonzero(slowness > slowness[places[-1]] + tolerance)
+        return places, len(np.setdiff1d(slower, places))
 
 
 def slowest_first(spectrum: Spectrum, count: int, tolerance: float) -> Spectrum:
     """The slowest pairs and as many of least residual, since artefacts may fill the first list.
 
-    They come slowest first. Those that decay alike to the tolerance keep their order by residual.
+    They come slowest first. Among those that decay alike, the ones within the tolerance lead, in
+    order of frequency, and the rest keep their order by residual.
     """
-    sizes = np.abs(spectrum.eigenvalues) if spectrum.dt else spectrum.eigenvalues.real
+    sizes = _slowness(spectrum)
+    frequencies = np.where(spectrum.residuals <= tolerance, np.abs(spectrum.frequencies), np.inf)
     order = np.argsort(-sizes, kind="stable")
     levels = np.cumsum(-np.diff(sizes[order], prepend=sizes[order[0]]) > tolerance)
-    order = order[np.lexsort((order, levels))]
+    order = order[np.lexsort((order, frequencies[order], levels))]
     return spectrum[order[(np.arange(len(order)) < count) | (order < count)]]
+
+
+def _slowness(spectrum: Spectrum) -> Array:
+    return np.abs(spectrum.eigenvalues) if spectrum.dt else spectrum.eigenvalues.real

@@ -87,6 +87,11 @@ def ornstein_uhlenbeck():
     return ka.Generator(np.negative, 1.0).galerkin(functions, STATES[:, 0])
 
 
+def learned():
+    angles = 0.7 * np.arange(120)[:, None] + [0, 1]
+    return ka.learn(ka.SnapshotData.from_trajectory(3 + np.cos(angles)), count=3, tolerance=1e-6)
+
+
 def of_noise(s):
     s = s[np.lexsort((s.eigenvalues.imag, s.eigenvalues.real.round(9)))]
     squares = [s.residuals**2, s.residual_bounds**2, s.residual_errors**2, s.variances]
@@ -338,6 +343,18 @@ CASES = {
     "time_scales": (
         lambda: ka.implied_time_scales(ka.Coordinates(), DATA, [2], 1),
         lambda t: [t.lags, t.time_scales, t.errors, t.dt],
+        {},
+    ),
+    "refinement": (
+        lambda: ka.refine(
+            np.negative, ka.Legendre, ka.Quadrature.gauss_legendre, count=2, tolerance=1e-9
+        ),
+        lambda r: [r.converged, r.tolerance, r.to_frame().functions, abs(r.spectrum.eigenvalues)],
+        {},
+    ),
+    "learned": (
+        learned,
+        lambda r: [np.sort_complex(r.spectrum.eigenvalues.round(9)), r.operator.predict(steps=2)],
         {},
     ),
     "moments": (lambda: ka.Moments([2, 1j]), lambda c: [c.values, c.gauss_szego().weights], {}),

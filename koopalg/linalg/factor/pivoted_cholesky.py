@@ -85,7 +85,7 @@ def _accepted(
 ) -> tuple[list[int], Array]:
     """The candidates that are kept, each with the chance that is left of it, and their factor."""
     limits = np.maximum(rng.random(len(block)) * block.diagonal().real, least)
-    factor, accepted = np.zeros_like(block), []
+    factor, accepted = np.zeros_like(block), list[int]()
     for j in range(len(block)):
         known = factor[:, : len(accepted)]
         if block[j, j].real - np.vdot(known[j], known[j]).real > limits[j] and len(accepted) < most:
