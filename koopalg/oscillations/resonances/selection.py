@@ -1,0 +1,110 @@
+"""The choice of the delays, and of how many poles stand above chance."""
+
+import math
+
+import numpy as np
+
+from koopalg._support.values import Array
+from koopalg.data.windows import Windows
+from koopalg.linalg.series.realization import (
+    CanonicalPairs,
+    autoregressive_order,
+    chance_strength,
+)
+from koopalg.oscillations.resonances.channels import Channels
+from koopalg.oscillations.resonances.passes import (
+    centred,
+    effective_count,
+    lagged_grams,
+    typical_length,
+    windows_for,
+)
+
+# Speed: the 17 decompositions of a past of this many values take about half a second.
+_LARGEST_PAST = 240
+# With this many samples to each value of the past, chance gives correlations of about 0.9.
+_SAMPLES_PER_VALUE = 6
+# A window of twice the delays then takes half of a trajectory, and leaves the rest to slide over.
+_DELAYS_PER_TRAJECTORY = 4
+# The median of so many errors is good to about 6%.
+_MIXTURES = 16
+# Where a few blocks hold the bursts, their scatter is unsure by the ratio of Student's quantile for
+# 8 degrees of freedom to the normal one, at the threshold.
+_FEW_BURSTS = 1.4
+# With under a quarter of the delays, too much of the past is lost.
+_HALVINGS = 2
+# The nodes of an exact rule leave only round-off, like that of so many samples.
+_SAMPLES_OF_A_RULE = 1e8
+
+
+def sample_count(windows: Windows) -> float:
+    """The number of samples that sets the size of chance correlations."""
+    return _SAMPLES_OF_A_RULE if windows.is_rule else effective_count(windows)
+
+
+def canonical_pairs(covariance: Array, channels: int, delays: int) -> CanonicalPairs:
+    """From the covariance of at least 2·delays + 1 consecutive samples."""
+    size = channels * delays
+    past, future, later = (slice(start, start + size) for start in (0, size, size + channels))
+    parts = (past, past), (future, future), (past, future), (past, later)
+    return CanonicalPairs.of(*(covariance[part] for part in parts))
+
+
+def chosen_delays(channels: Channels, pairs: Windows, fewest: int) -> int:
+    """Twice the order of the best autoregression, doubled or halved while that shows more poles.
+
+    That many delays hold all that the past foretells. A weak and narrow resonance hardly helps to
+    foretell one step, and may need more. A broad one in a short record may stand out with fewer.
+    """
+    count = channels.count
+    most = min(
+        _LARGEST_PAST // count,
+        pairs.weighted_count // (_SAMPLES_PER_VALUE * count),
+        (typical_length(channels, pairs) + 1) // _DELAYS_PER_TRAJECTORY,
+    )
+    if most <= fewest:
+        return fewest
+    windows = windows_for(channels, pairs, 2 * most + 1)
+    covariance, samples = centred(lagged_grams(channels, windows)), sample_count(windows)
+    size = (most + 1) * count
+    first = max(2 * autoregressive_order(covariance[:size, :size], count, samples), fewest, 2)
+
+    def merit(delays: int) -> tuple[int, bool, float]:
+        found = canonical_pairs(covariance, count, delays)
+        chance = chance_strength(delays, count, samples)
+        order = found.order(chance)
+        margin = found.strengths[order - 1] / chance if order else 0.0
+        return order, delays >= min(first, most), margin
+
+    ladder = first * 2.0 ** np.arange(-_HALVINGS, most.bit_length())
+    return max(sorted({int(n) for n in ladder.clip(max(fewest, 2), most)}), key=merit)
+
+
+def significant_order(found: CanonicalPairs, grams: Array, channels: int, samples: float) -> int:
+    """How many pairs stand above chance, given the Gram matrices of the record's blocks.
+
+    Noise that comes in bursts, and samples that repeat each other, give larger chance correlations
+    than their number suggests. Random mixtures of the weaker pairs have such correlations, and
+    their scatter among the blocks shows by how much.
+    """
+    size = len(found.correlations)
+    chance = chance_strength(size // channels, channels, samples)
+    if not (order := found.order(chance)) or len(grams) == 1:
+        return order
+    whole = grams.sum(axis=0)
+    means = whole[-1, :-1] / whole[-1, -1]
+    weaker = slice(size // 2, size)
+    mixtures = np.random.default_rng(0).standard_normal((2, size - size // 2, _MIXTURES))
+    left, right = mixtures / np.linalg.norm(mixtures, axis=1, keepdims=True)
+    u, v = np.zeros((2, len(whole), _MIXTURES), whole.dtype)
+    u[:size], v[size : 2 * size] = found.past[:, weaker] @ left, found.future[:, weaker] @ right
+    u[-1], v[-1] = -means @ u[:-1], -means @ v[:-1]
+
+    def by_block(left: Array, right: Array) -> Array:
+        return np.asarray(np.sum(left.conj() * (grams @ right), axis=1) / whole[-1, -1])
+
+    variances = (by_block(u, u) + by_block(v, v)) / 2
+    influences = by_block(u, v) - found.correlations[weaker] @ (left * right) * variances
+    errors = np.std(influences, axis=0, ddof=1) * math.sqrt(len(grams))
+    inflation = max(1.0, float(np.median(errors)) * math.sqrt(samples))
+    return found.order(chance * inflation * min(inflation, _FEW_BURSTS))
