@@ -49,7 +49,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--rank",
         type=_rank,
         help="most dimensions to keep, or auto for those above the noise (default: auto for a "
-        "wide field, and otherwise no limit)",
+        "wide field, and otherwise no limit). If noise drives the system, a limit lowers the "
+        "damping: `koopalg modes` lists its resonances",
     )
     add("--tolerance", type=float, help="relative singular value at which to truncate")
     add_output_options(parser, "every eigenvalue")

@@ -13,6 +13,7 @@ from koopalg.evidence.doubts import Doubt
 from koopalg.evidence.evidence import Evidence
 from koopalg.evidence.geometry import Geometry
 from koopalg.evidence.jackknife import replicates_of
+from koopalg.evidence.truncation import lost_damping
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.factor.streaming import merged_factor
 from koopalg.linalg.products import multiply, multiply_adjoint
@@ -56,6 +57,15 @@ class DenseEvidence(Evidence):
     def replicates(self, count: int) -> Iterator["DenseEvidence"]:
         """The evidence of the same dimension, on data that lacks one block each."""
         return map(DenseEvidence, replicates_of(self.geometry, count))
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those of any evidence, or else that a truncation of delays has removed damping."""
+        return super().doubts or self._lost_damping
+
+    @lazy
+    def _lost_damping(self) -> tuple[Doubt, ...]:
+        return lost_damping(self)
 
     def _in_basis(self, factor: PairFactor) -> tuple[Array, Array]:
         return self.geometry.basis.restrict(factor.x), self.geometry.basis.restrict(factor.y)

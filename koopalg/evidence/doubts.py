@@ -16,6 +16,7 @@ class Cause(enum.Enum):
     GIVEN_MATRICES = "rest on the given L"
     ESTIMATE = "are estimates from below"
     RARE_TRANSITIONS = "overlook a lack of transitions"
+    LOST_DAMPING = "hide a loss of damping; see resonances"
 
 
 VOIDING = (Cause.INTERPOLATION, Cause.CONTRADICTION)

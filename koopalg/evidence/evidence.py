@@ -126,10 +126,12 @@ class Evidence(Value, abc.ABC):
             return (_GIVEN_L,) * self._claims_invariance
         if source.snapshots > dimension:
             return ()
+        delayed = source.dictionary is not None and source.dictionary.span > 1
+        smaller = "fewer delays" if delayed else 'a smaller rank, such as rank="auto"'
         message = (
             f"With {counted(source.snapshots, 'snapshot')} and a space of dimension {dimension:,}, "
             "any data is fitted exactly: the eigenvalues' residuals are zero by construction and "
-            'verify nothing. Use more data or a smaller rank, such as rank="auto", or check the '
+            f"verify nothing. Use more data or {smaller}, or check the "
             "spectrum on other data with validate; data with many coordinates calls for "
             f"KernelOperator.{source.data('').transpose_hint() if source.has_data else ''}"
         )

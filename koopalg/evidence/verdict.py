@@ -75,7 +75,8 @@ def _withheld(residuals: Array, held_out: Array, others: int, doubt: Doubt | Non
         + (
             doubt.message
             if doubt
-            else 'Use a smaller rank, such as rank="auto", or more data or delays, or check the '
-            "spectrum on other data with validate."
+            else "Use more data or other functions, or check the spectrum on other data with "
+            'validate. A smaller rank, such as rank="auto", removes sensor noise. If noise drives '
+            "the system, cutting the rank of delays removes damping too: use resonances."
         )
     )
