@@ -62,7 +62,7 @@ class CanonicalPairs:
         """c/√(1 − c²): the size of what each pair predicts, over that of what it does not."""
         return np.asarray(self.correlations / np.sqrt((1 - self.correlations**2).clip(min=RIDGE)))
 
-    def order(self, chance: float) -> int:
+    def order(self, chance: float | Array) -> int:
         """How many leading pairs are stronger than `chance`, without splitting an oscillation."""
         order = int(np.argmin(np.append(self.strengths > chance, False)))
         c = self.correlations

@@ -25,7 +25,7 @@ _MOST_FUNCTIONS = 120
 _SAMPLES_PER_CHANNEL = 60
 # Two oscillations, which a short record of a field should still show with one delay.
 _FEWEST_COMPONENTS = 4
-# The spare directions and the passes of subspace iteration, as Halko, Martinsson and Tropp advise.
+# The spare directions and the passes of subspace iteration, as are usual for it.
 _OVERSAMPLING, _ITERATIONS = 10, 3
 # The least cosine between a component's patterns in two halves of the record. Chance gives about 0.
 _RECURRING = 0.5

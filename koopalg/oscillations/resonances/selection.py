@@ -31,6 +31,9 @@ _MIXTURES = 16
 # Where a few blocks hold the bursts, their scatter is unsure by the ratio of Student's quantile for
 # 8 degrees of freedom to the normal one, at the threshold.
 _FEW_BURSTS = 1.4
+# Student's t with the blocks' 15 degrees of freedom passes this four times in a million, which
+# allows for a search over all the pairs of directions.
+_OWN_ERRORS = 7
 # With under a quarter of the delays, too much of the past is lost.
 _HALVINGS = 2
 # The nodes of an exact rule leave only round-off, like that of so many samples.
@@ -85,26 +88,35 @@ def significant_order(found: CanonicalPairs, grams: Array, channels: int, sample
 
     Noise that comes in bursts, and samples that repeat each other, give larger chance correlations
     than their number suggests. Random mixtures of the weaker pairs have such correlations, and
-    their scatter among the blocks shows by how much.
+    their scatter among the blocks shows by how much. A pair must also stand clear of its own
+    scatter, which one burst makes large.
     """
     size = len(found.correlations)
     chance = chance_strength(size // channels, channels, samples)
     if not (order := found.order(chance)) or len(grams) == 1:
         return order
-    whole = grams.sum(axis=0)
-    means = whole[-1, :-1] / whole[-1, -1]
     weaker = slice(size // 2, size)
     mixtures = np.random.default_rng(0).standard_normal((2, size - size // 2, _MIXTURES))
     left, right = mixtures / np.linalg.norm(mixtures, axis=1, keepdims=True)
-    u, v = np.zeros((2, len(whole), _MIXTURES), whole.dtype)
-    u[:size], v[size : 2 * size] = found.past[:, weaker] @ left, found.future[:, weaker] @ right
+    typical = _errors(grams, found.past[:, weaker] @ left, found.future[:, weaker] @ right)
+    inflation = max(1.0, float(np.median(typical)) * math.sqrt(samples))
+    levels = np.full(size, chance * inflation * min(inflation, _FEW_BURSTS))
+    own = _errors(grams, found.past[:, :order], found.future[:, :order])
+    levels[:order] = np.maximum(levels[:order], own * min(_OWN_ERRORS, chance * math.sqrt(samples)))
+    return found.order(levels)
+
+
+def _errors(grams: Array, past: Array, future: Array) -> Array:
+    """The standard errors of the correlations of some combinations of unit variance, in pairs."""
+    whole, size = grams.sum(axis=0), len(past)
+    means = whole[-1, :-1] / whole[-1, -1]
+    u, v = np.zeros((2, len(whole), past.shape[1]), whole.dtype)
+    u[:size], v[size : 2 * size] = past, future
     u[-1], v[-1] = -means @ u[:-1], -means @ v[:-1]
 
     def by_block(left: Array, right: Array) -> Array:
         return np.asarray(np.sum(left.conj() * (grams @ right), axis=1) / whole[-1, -1])
 
-    variances = (by_block(u, u) + by_block(v, v)) / 2
-    influences = by_block(u, v) - found.correlations[weaker] @ (left * right) * variances
-    errors = np.std(influences, axis=0, ddof=1) * math.sqrt(len(grams))
-    inflation = max(1.0, float(np.median(errors)) * math.sqrt(samples))
-    return found.order(chance * inflation * min(inflation, _FEW_BURSTS))
+    products = by_block(u, v)
+    influences = products - products.sum(axis=0) * (by_block(u, u) + by_block(v, v)) / 2
+    return np.asarray(np.std(influences, axis=0, ddof=1) * math.sqrt(len(grams)))
