@@ -22,6 +22,9 @@ _NAMES = (*(name + end for name in _ESTIMATES for end in ("", "_error")), "share
 _HALF_WIDTHS = 3
 """Four fifths of a resonance's power lie within so many half-widths of its frequency."""
 
+_NARROW = 0.1
+"""With more damping, a pole spans so many frequencies that lines lie on it by chance."""
+
 _LEAST_SHARE = 1e-4
 """Beside lines, a pole with less of the variance, 1% in amplitude, may be only their misfit."""
 
@@ -34,7 +37,7 @@ class Listing:
     ----------
     columns
         A conjugate pair is one row. A pole with no measurable damping at a line is that line, and
-        is left out.
+        is left out. So is a broad one whose place is unknown.
     is_tested
         Whether the record allowed a search. One at uneven times, or a very short one, does not.
     covered
@@ -60,9 +63,11 @@ class Listing:
         shares = found.shares * (1 + reading.is_real)
         kept = ~(near.any(axis=1) & (found.too_short | (found.growth_rates >= 0)))
         kept &= (np.abs(shares) > _LEAST_SHARE) | (not len(lines))
+        narrow = found.damping_ratios < _NARROW
+        kept &= narrow | np.isfinite(found.growth_rate_errors)
         rows = np.flatnonzero(kept)[np.argsort(found.frequencies[kept])]
         columns = columns_of(found) | {"share": shares}
-        covered = int(near[kept & (near.sum(axis=1) > 1)].any(axis=0).sum())
+        covered = int(near[kept & narrow & (near.sum(axis=1) > 1)].any(axis=0).sum())
         return cls(reading, {name: columns[name][rows] for name in _NAMES}, True, covered)
 
     def report(self, top: int) -> Iterator[str]:

@@ -1,8 +1,11 @@
+import argparse
 import json
 
 import numpy as np
 import pytest
 
+from koopalg.cli.resonances import Listing
+from koopalg.cli.series import Reading, add_series_options
 from tests.resonant_records import ambient
 
 
@@ -47,3 +50,16 @@ def test_uneven_times_have_no_resonances(run, path, rng):
     t = np.sort(rng.uniform(0, 100, 80))
     np.savetxt(path, np.c_[t, np.cos(t) + 0.1 * rng.standard_normal(80)], header="time x")
     assert json.loads(run("modes", path, "--json")[1])["resonances"]["frequency"] == []
+
+
+def test_tides_are_not_called_pieces_of_resonances(run, records):
+    assert "crowd" not in run("modes", records / "can1998.dtf", "--columns", 6, "--dt", 1)[1]
+
+
+def test_lines_that_crowd_on_a_resonance_are_named(path, rng):
+    np.savetxt(path, ambient(rng, [0.1], [0.02], 4000))
+    parser = argparse.ArgumentParser()
+    add_series_options(parser)
+    reading = Reading.of(parser.parse_args([str(path)]))
+    report = "\n".join(Listing.of(reading, np.array([0.099, -0.099, 0.102, 0.3])).report(10))
+    assert "2 of the lines above crowd" in report

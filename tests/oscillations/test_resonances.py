@@ -177,6 +177,18 @@ def test_dask_gives_the_same(record, copies):
     assert found.growth_rate_errors == pytest.approx(expected.growth_rate_errors, rel=1e-4)
 
 
+def test_a_dask_array_is_never_loaded_whole(record, monkeypatch):
+    chunked = pytest.importorskip("dask.array").from_array(record, chunks=(2000, -1))
+    convert = type(chunked).__array__
+
+    def only_parts(self, *arguments, **options):
+        assert len(self) < len(record)
+        return convert(self, *arguments, **options)
+
+    monkeypatch.setattr(type(chunked), "__array__", only_parts)
+    assert len(study.quietly(chunked, delays=3)) == 6
+
+
 def test_memory_does_not_grow_with_the_record(rng):
     peaks = []
     for samples in (200_000, 800_000):
@@ -311,6 +323,7 @@ WAVE = np.cos(np.arange(50.0) ** 2)
         (np.full(50, np.nan), {}, "every row is missing"),
         (np.append(WAVE, np.inf), {}, "inf"),
         (Data(WAVE[:-1], WAVE[1:]), {}, "loose pairs"),
+        ([WAVE, WAVE[:9]], {}, "data"),
         (WAVE[:5], {}, "longer record"),
         (np.outer(WAVE[:5], WAVE), {}, "transpose"),
         (WAVE, {"delays": 30}, "61 consecutive samples"),

@@ -11,11 +11,14 @@ from koopalg.data.labelled import unlabelled
 from koopalg.data.time_axis import runs
 from koopalg.errors import KoopalgValueError
 
+# An xarray object may be a view of a file, which a search for missing rows would load whole.
+_MOST_SEARCHED = 2**28
+
 
 def as_trajectories(data: Any) -> SnapshotData:
     """A record cut at the gaps in its index, and at the rows that have no value.
 
-    An array on disk or on a cluster is not searched for such rows.
+    An array on disk or on a cluster, or a very large xarray object, is not searched for such rows.
     """
     if isinstance(data, SnapshotData):
         return data
@@ -30,7 +33,12 @@ def as_trajectories(data: Any) -> SnapshotData:
 
 def _between_missing_rows(stretch: Any) -> list[Any]:
     labelled = hasattr(stretch, "coords") and hasattr(stretch, "dims")
-    values = as_stored_or_numeric(unmasked(stretch.data if labelled else stretch), "data")
+    if labelled and stretch.nbytes > _MOST_SEARCHED:
+        return [stretch]
+    given = stretch.data if labelled else stretch
+    values = as_stored_or_numeric(
+        unmasked(given) if isinstance(given, np.ndarray) else given, "data"
+    )
     if not isinstance(values, np.ndarray) or not values.ndim or not values.size:
         return [stretch]
     rows = values.reshape(len(values), -1)

@@ -45,7 +45,8 @@ class Resonances(ModeTable[Resonance]):
     They come strongest first. For real data the two of a conjugate pair come together, the positive
     frequency first. The `frequencies` are those of the damped oscillations: a natural frequency is
     higher by the factor 1/√(1 − ζ²), for the damping ratio ζ. An error is infinite if a pole cannot
-    be told from its neighbour, as for two modes of one frequency and damping.
+    be told from its neighbour, as for two modes of one frequency and damping, or if it shows in
+    only one block of the record.
 
     An integer index gives a `Resonance`. A slice, a mask or a list gives a `Resonances`, and
     nothing is fitted again.
@@ -173,7 +174,7 @@ class Resonances(ModeTable[Resonance]):
         background = (
             f"{counted(hidden, 'more pole describes', 'more poles describe')} the background."
         )
-        tangled = "An infinite error marks a pole that cannot be told from its neighbour."
+        tangled = "An infinite error marks a pole that is lost when a sixteenth of the record is."
         infinite = bool(np.isinf(self.growth_rate_errors).any())
         return [*[background] * bool(hidden), *[tangled] * infinite, *cautions(self)]
 
