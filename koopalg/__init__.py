@@ -84,6 +84,7 @@ if TYPE_CHECKING:
         Transfer,
     )
     from koopalg.oscillations import FittedMode, FittedModes, optimized_dmd
+    from koopalg.oscillations.resonances import Resonance, Resonances, resonances
     from koopalg.plotting import plot
     from koopalg.results import (
         Eigenpair,
@@ -152,6 +153,8 @@ __all__ = [
     "RadialBasis",
     "RationalKernel",
     "ReproducingKernel",
+    "Resonance",
+    "Resonances",
     "SchurForm",
     "SingularValueDecomposition",
     "SmoothingKernel",
@@ -173,6 +176,7 @@ __all__ = [
     "optimized_dmd",
     "plot",
     "read_data",
+    "resonances",
     "save",
     "smooth_by_resolvent",
     "systems",
@@ -188,6 +192,7 @@ _LAYERS = (
     "results",
     "koopman",
     "modes",
+    "oscillations.resonances",  # before its parent, in which that name is the package
     "oscillations",
     "operators",
     "plotting",

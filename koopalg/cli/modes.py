@@ -13,6 +13,7 @@ from koopalg._support.text import counted, table
 from koopalg._support.values import Array
 from koopalg.cli.lines import fitted, sample_times
 from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
+from koopalg.cli.resonances import Listing
 from koopalg.cli.series import Reading, add_series_options
 from koopalg.oscillations import FittedModes, optimized_dmd
 from koopalg.oscillations.background import broad_peaks, drifts
@@ -70,6 +71,7 @@ def run(options: argparse.Namespace) -> Iterator[str]:
     method = {name: getattr(options, name) for name in ("count", "steady", "noise", "false_alarm")}
     modes = fitted(reading, functools.partial(optimized_dmd, trend=trend, **method))
     columns, peaks = _columns(modes, reading.is_real), broad_peaks(modes, reading.is_real)
+    listing = Listing.of(reading, modes.frequencies)
     forecast = _forecast(modes, reading, steps) if steps else {}
     rows = _flattened(forecast) if steps else _in_record_units(columns, reading)
     written = write_outputs(options, rows, functools.partial(_draw, modes, reading, steps))
@@ -77,11 +79,12 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         found = {_PLURALS.get(n, f"{n}s"): v for n, v in _in_record_units(columns, reading).items()}
         with np.errstate(divide="ignore"):
             broad = _in_record_units(peaks | {"period": 1 / np.abs(peaks["frequency"])}, reading)
-        more = {"broad_peaks": broad} | ({"forecast": forecast} if steps else {})
+        more = {"broad_peaks": broad, "resonances": _in_record_units(listing.columns, reading)}
+        more |= {"forecast": forecast} if steps else {}
         yield as_json(reading.facts() | {"trend": trend} | method | found | more)
         return
     yield from _modes(columns, reading, options, trend)
-    yield from _broad_peaks(peaks, reading)
+    yield from listing.report(options.top) if listing.is_tested else _broad_peaks(peaks, reading)
     times, segments = sample_times(reading), reading.record.segments
     if (
         not trend

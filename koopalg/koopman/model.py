@@ -98,7 +98,7 @@ class Model(Operator):  # type: ignore[override]
         It takes O(N³). With `Indicators` or an `Orthogonal` dictionary, a `count` is found by
         ARPACK with no matrix, and `ConvergenceError` is raised if that does not converge.
         """
-        warn_of(self._evidence.doubts, *VOIDING)
+        warn_of(self._evidence.doubts, *VOIDING, Cause.LOST_DAMPING)
         return self._spectrum if count is None else self._leading(as_count(count, "count"))
 
     def residual(self, z: ArrayLike, g: ObservableLike) -> Any:

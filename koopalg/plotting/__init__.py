@@ -12,7 +12,8 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
 from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
-from koopalg.plotting import curves, fields, fitted, spectra
+from koopalg.oscillations.resonances import Resonances
+from koopalg.plotting import curves, fields, fitted, resonances, spectra
 from koopalg.plotting.style import Axes
 from koopalg.results import Eigenpair, Forecast, Pseudospectrum, Spectrum
 
@@ -21,6 +22,7 @@ __all__ = ["plot"]
 _PICTURES: tuple[tuple[type, Callable[..., None], str], ...] = (
     (Spectrum, spectra.eigenvalues, "plane errors"),
     (FittedModes, fitted.fitted_modes, "view steps point mode part grid"),
+    (Resonances, resonances.resonances, "view mode part grid"),
     (Pseudospectrum, spectra.pseudospectrum, "levels label"),
     (SpectralMeasure, curves.measure, "dt limits log label"),
     (Moments, curves.moments, ""),
@@ -54,7 +56,8 @@ def plot(result: object, ax: Axes = None, **options: Any) -> Axes:
         positions, or in two dimensions its extent. A curve takes a ``label`` for the legend. For
         fitted modes, ``view`` is "amplitudes", "exponents", "density" or "fit"; the last takes the
         ``steps`` to forecast and the ``point`` of the flattened state to show. They take ``mode=j``
-        too.
+        too. For resonances, ``view`` is "density", "poles", "damping", "shapes" or "stabilization",
+        and ``mode=j`` shows one shape.
     """
     if isinstance(result, DynamicModes) and "mode" in options:
         if (j := as_count(options.pop("mode"), "mode", 0)) >= len(result):

@@ -12,6 +12,7 @@ from koopalg.storage import (
     fitted_nodes,
     measure_nodes,
     operator_nodes,
+    resonance_nodes,
     ritz_nodes,
     space_nodes,
 )
@@ -19,7 +20,7 @@ from koopalg.storage import (
 VERSION = 3  # of the format, which rises whenever a released kind gains or changes a field
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
-KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS
+KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | resonance_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {

@@ -78,7 +78,7 @@ def test_a_resonance_is_named_as_a_broad_peak(run, saved, rng):
     found = as_json(run, "modes", path)
     assert found["periods"] == []
     assert found["broad_peaks"]["period"] == pytest.approx([2 * np.pi / 0.6], 0.05)
-    assert "broad peak near the period 10" in run("modes", path)[1]
+    assert "have 1 resonance." in run("modes", path)[1]
 
 
 def test_el_nino_is_a_broad_peak(run, records):

@@ -253,6 +253,11 @@ CASES = {
         ],
         {},
     ),
+    "resonances": (
+        lambda: ka.resonances(reversible(), delays=2),
+        lambda r: [r.eigenvalues, r.growth_rate_errors, r.modes, r.spectral_measure().cdf(ANGLES)],
+        {},
+    ),
     "streamed": (
         lambda: ka.GalerkinOperator.from_stream(ka.Delays(2), np.split(reversible().x[:280], 4)),
         lambda A: [
