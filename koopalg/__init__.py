@@ -85,6 +85,7 @@ if TYPE_CHECKING:
         Transfer,
     )
     from koopalg.oscillations import FittedMode, FittedModes, optimized_dmd
+    from koopalg.oscillations.resonances import Resonance, Resonances, resonances
     from koopalg.plotting import plot
     from koopalg.refinement import Refinement, learn, refine
     from koopalg.results import (
@@ -159,6 +160,8 @@ __all__ = [
     "RationalKernel",
     "Refinement",
     "ReproducingKernel",
+    "Resonance",
+    "Resonances",
     "SchurForm",
     "SingularValueDecomposition",
     "SmoothingKernel",
@@ -183,6 +186,7 @@ __all__ = [
     "plot",
     "read_data",
     "refine",
+    "resonances",
     "save",
     "smooth_by_resolvent",
     "systems",
@@ -198,6 +202,7 @@ _LAYERS = (
     "results",
     "koopman",
     "modes",
+    "oscillations.resonances",  # before its parent, in which that name is the package
     "oscillations",
     "operators",
     "refinement",

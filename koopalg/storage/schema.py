@@ -13,6 +13,7 @@ from koopalg.storage import (
     measure_nodes,
     operator_nodes,
     refinement_nodes,
+    resonance_nodes,
     ritz_nodes,
     set_nodes,
     space_nodes,
@@ -22,7 +23,7 @@ VERSION = 3  # of the format, which rises whenever a released kind gains or chan
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
 KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | set_nodes.KINDS
-KINDS |= refinement_nodes.KINDS
+KINDS |= refinement_nodes.KINDS | resonance_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {

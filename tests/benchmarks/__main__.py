@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from tests.benchmarks import (
+    accuracy,
     delays,
     generators,
     lorenz,
@@ -18,7 +19,7 @@ from tests.benchmarks import (
 from tests.benchmarks.harness import measure, multiply_rate
 
 JOBS = lorenz.JOBS | delays.JOBS | modes.JOBS | pseudospectra.JOBS | measures.JOBS | scale.JOBS
-JOBS |= oscillations.JOBS | reading.JOBS | generators.JOBS | sets.JOBS
+JOBS |= oscillations.JOBS | reading.JOBS | generators.JOBS | sets.JOBS | accuracy.JOBS
 MAIN = ("lorenz", "tone", "tone-long", "dmd", "edmd-cdist", "pseudospectrum-radial", "field")
 
 

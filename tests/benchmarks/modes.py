@@ -1,5 +1,6 @@
 """DMD of a wide field, and the search for modes in one of the published airfoil data's size."""
 
+import functools
 import tempfile
 import warnings
 from pathlib import Path
@@ -13,13 +14,13 @@ from tests.synthetic_field import TONES, shape_of, write_field
 RANK, AIRFOIL_SHAPE = 50, (797, 295_122)
 
 
-def waves():
+def waves(noise=0.1):
     rng, field = np.random.default_rng(0), np.empty((400, 100_000))
     phases = np.outer(np.arange(400), np.linspace(0.1, 3, RANK // 2))
     histories = np.hstack([np.cos(phases), np.sin(phases)])
     for block in np.hsplit(field, 100):
         block[:] = histories @ rng.standard_normal((RANK, 1000))
-        block += 0.01 * rng.standard_normal(block.shape)
+        block += noise * rng.standard_normal(block.shape)
     return field
 
 
@@ -77,14 +78,17 @@ def planted_tones(result):
 
 
 JOBS = {
-    "dmd": Job(
-        "DMD, 400 x 100,000, rank 50, with modes",
-        waves,
-        with_koopalg,
-        {"deeptime `DMD`": with_deeptime},
-        distance_of_sets,
-        tolerance=1e-6,
-    ),
+    **{
+        name: Job(
+            f"DMD, 400 x 100,000, rank 50, with modes, noise {noise:g}",
+            functools.partial(waves, noise),
+            with_koopalg,
+            {"deeptime `DMD`": with_deeptime},
+            distance_of_sets,
+            tolerance=1e-6,
+        )
+        for name, noise in (("dmd", 0.1), ("dmd-quiet", 1e-4), ("dmd-clean", 0))
+    },
     "dmd-pydmd": Job(
         "DMD, 400 x 100,000, rank 50, with modes",
         waves,

@@ -259,6 +259,11 @@ CASES = {
         ],
         {},
     ),
+    "resonances": (
+        lambda: ka.resonances(reversible(), delays=2),
+        lambda r: [r.eigenvalues, r.growth_rate_errors, r.modes, r.spectral_measure().cdf(ANGLES)],
+        {},
+    ),
     "streamed": (
         lambda: ka.GalerkinOperator.from_stream(ka.Delays(2), np.split(reversible().x[:280], 4)),
         lambda A: [
@@ -349,7 +354,7 @@ CASES = {
         lambda: ka.refine(
             np.negative, ka.Legendre, ka.Quadrature.gauss_legendre, count=2, tolerance=1e-9
         ),
-        lambda r: [r.converged, r.tolerance, r.to_frame().functions, abs(r.spectrum.eigenvalues)],
+        lambda r: [int(r.converged), r.tolerance, r.to_frame().functions, abs(r.spectrum.eigenvalues)],
         {},
     ),
     "learned": (

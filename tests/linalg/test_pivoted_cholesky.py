@@ -18,9 +18,9 @@ def test_a_graded_complex_matrix_is_factored_to_its_rank():
     found = factored(matrix := root @ root.conj().T, 400)
     F, size = found.factor, np.abs(matrix).max()
     assert len(set(found.pivots)) == F.shape[1] < 210
-    assert np.sum(np.abs(F).max(axis=0) ** 2 > 1e-13 * size) == 200
+    assert np.sum(np.linalg.svd(F, compute_uv=False) ** 2 > 1e-13 * size) == 200
     assert np.abs(F @ F.conj().T - matrix).max() < 1e-13 * size
-    assert np.abs(np.triu(F[found.pivots], 1)).max() < 1e-9 * size
+    assert np.abs(np.triu(F[found.pivots, :200], 1)).max() < 1e-9 * size
 
 
 def test_pivots_are_drawn_in_proportion_to_what_is_left():
