@@ -22,9 +22,10 @@ from koopalg.linalg.products import column_norms
 
 Profile: TypeAlias = Literal["exponential", "gaussian"] | Callable[[Array], ArrayLike]
 
+# They overwrite the distances, since new arrays would cost as much as the arithmetic.
 _PROFILES: dict[str, Callable[[Array], Array]] = {
-    "exponential": lambda s: np.exp(-s),
-    "gaussian": lambda s: np.exp(-np.square(s)),
+    "exponential": lambda s: np.exp(np.negative(s, out=s), out=s),
+    "gaussian": lambda s: np.exp(np.negative(np.square(s, out=s), out=s), out=s),
 }
 # Centres need only cover the states, so Lloyd's iteration is not run to convergence.
 _KMEANS_ITERATIONS = 30

@@ -20,6 +20,9 @@ def distances(x: Array, y: Array, unit: float) -> Array:
 
     common = np.result_type(x, y)
     left, right = (real_parts(((points - y[0]) / unit).astype(common)) for points in (x, y))
+    if left.shape[1] == 1:
+        gaps = left - right.T
+        return np.asarray(np.abs(gaps, out=gaps))
     if left.shape[1] <= _FEW_COORDINATES:
         return np.asarray(cdist(left, right))
     sizes = np.add.outer(*(np.einsum("ij,ij->i", points, points) for points in (left, right)))

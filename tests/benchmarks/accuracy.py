@@ -22,9 +22,9 @@ def slowest(eigenvalues):
     return np.sort(np.abs(eigenvalues))[::-1][1:4]
 
 
-def with_pivots(x):
+def with_pivots(centres, x):
     def run():
-        bumps = ka.RadialBasis.from_pivots(x, 100, PRINZ_GAMMA**0.5)
+        bumps = ka.RadialBasis.from_pivots(x, centres, PRINZ_GAMMA**0.5)
         spectrum = ka.GalerkinOperator(bumps, ka.SnapshotData.from_trajectory(x)).spectrum()
         assert spectrum.residuals.size
         return slowest(spectrum.eigenvalues)
@@ -36,8 +36,9 @@ def with_pivots(x):
 def with_kooplearn(x):
     from kooplearn.kernel import NystroemKernelRidge
 
+    # The fastest setting that is as accurate. With five components the slowest rate is 3% off.
     model = NystroemKernelRidge(
-        5, kernel="rbf", gamma=PRINZ_GAMMA, n_centers=100, alpha=1e-10, random_state=0
+        20, reduced_rank=False, kernel="rbf", gamma=PRINZ_GAMMA, n_centers=100, random_state=0
     )
     warnings.simplefilter("ignore")
     return lambda: slowest(model.fit(x).eig())
@@ -88,15 +89,17 @@ def has_converged(result):
 
 JOBS = {}
 for name, noisy in (("clean", False), ("noisy", True)):
-    JOBS[f"prinz-{name}"] = Job(
-        f"Prinz's potential, 50,000 samples, up to 100 centres, {name} sensor",
-        functools.partial(prinz, 0.02 * noisy),
-        with_pivots,
-        {"kooplearn `NystroemKernelRidge`": with_kooplearn},
-        rates_differ,
-        tolerance=0.02,  # a third of the rates' standard errors
-        repeats=15,
-    )
+    # 25 pivots are as accurate as the peer's 100 centres. Asked for 100, they stop at about 38.
+    for centres in (25, 100):
+        JOBS[f"prinz-{centres}-{name}"] = Job(
+            f"Prinz's potential, 50,000 samples, up to {centres} pivots, {name} sensor",
+            functools.partial(prinz, 0.02 * noisy),
+            functools.partial(with_pivots, centres),
+            {"kooplearn `NystroemKernelRidge`, 100 centres": with_kooplearn},
+            rates_differ,
+            tolerance=0.01,  # well within the rates' standard errors
+            repeats=15,
+        )
     JOBS[f"kernel-{name}"] = Job(
         f"KernelOperator, 40,000 {name} pairs in the plane, {'normal' if noisy else 'uniform'}",
         functools.partial(plane, noisy),

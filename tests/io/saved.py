@@ -354,7 +354,12 @@ CASES = {
         lambda: ka.refine(
             np.negative, ka.Legendre, ka.Quadrature.gauss_legendre, count=2, tolerance=1e-9
         ),
-        lambda r: [int(r.converged), r.tolerance, r.to_frame().functions, abs(r.spectrum.eigenvalues)],
+        lambda r: [
+            int(r.converged),
+            r.tolerance,
+            r.to_frame().functions,
+            abs(r.spectrum.eigenvalues),
+        ],
         {},
     ),
     "learned": (

@@ -16,6 +16,8 @@ from koopalg.linalg.factor.streaming import StreamingFactor, merged_factor
 _EXACT_LEVELS = 3
 # The largest `Tape.unevenness` for the exact route. It costs the weaker delays four of those bits.
 _EXACT_UNEVENNESS = 16
+# Speed: with no delays and fewer columns, the rows are as fast, and waste no failed Gram matrix.
+_NARROW = 100
 
 
 class DelayFactor:
@@ -44,7 +46,7 @@ class DelayFactor:
 
     def add(self, block: DelayBlock) -> None:
         """Take in a block. All must have the same chains."""
-        if self._rows_only:
+        if self._rows_only or (max(block.lengths) == 1 and self._size < _NARROW):
             self._add_rows(block)
             return
         columns = self._columns = self._columns or DelayColumns.of(block)

@@ -16,7 +16,9 @@ from koopalg._support.memory import require_memory
 from koopalg._support.values import Array, Value
 
 # So many candidates a round keep the products efficient, and their own matrix small.
-_CANDIDATES = 160
+_MOST_CANDIDATES = 160
+# A round draws this many candidates for each pivot that the last one found, and never under 24.
+_CANDIDATES_PER_PIVOT, _FEWEST_CANDIDATES = 5, 24
 # A pivot below this share of the largest that is left would amplify round-off by its inverse root.
 _LEAST_PIVOT = 1e-2
 # What is left of a diagonal entry has the round-off of a sum of a few hundred squares.
@@ -49,6 +51,7 @@ def pivoted_cholesky(
     left, size = diagonal.real.copy(), float(np.abs(diagonal).max())
     blocks: list[Array] = []
     pivots: list[int] = []
+    candidates = 2 * _FEWEST_CANDIDATES
     with progress(min(most, len(left)), "pivots") as advance:
         while len(pivots) < most:
             # A negative entry shows how much noise the matrix has.
@@ -59,12 +62,14 @@ def pivoted_cholesky(
                 break
             least = max(floor, _LEAST_PIVOT * left.max())
             chances = np.where(left > least, left, 0)
-            drawn = rng.choice(len(left), _CANDIDATES, p=chances / chances.sum())
+            drawn = rng.choice(len(left), candidates, p=chances / chances.sum())
             block = entries(drawn, drawn) - sum(F[drawn] @ F[drawn].conj().T for F in blocks)
             if np.abs(block - block.conj().T).max() > _SINGLE_ROUNDOFF * size:
                 return None
             left[drawn] = block.diagonal().real
             accepted, triangle = _accepted(block, least, most - len(pivots), rng)
+            candidates = _CANDIDATES_PER_PIVOT * len(accepted)
+            candidates = min(max(candidates, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
             if not accepted:
                 continue
             pivots += (new := drawn[accepted]).tolist()
