@@ -24,6 +24,8 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 _DATE_LIKE = re.compile(r"\d[-/:]\d|\d\.\d+\.\d")
 _BOUNDS = re.compile(r".*_(bnds|bounds)")
 _UNEVEN = "Resample it, or give the values to optimized_dmd with times=."
+# The days from one working day to the next, with a holiday on either side of a weekend.
+_LONGEST_WEEKEND = 5
 
 
 @attrs.frozen(eq=False)
@@ -46,12 +48,15 @@ class Cut:
     provenance: Provenance
 
     @classmethod
-    def of(cls, index: Any) -> "Cut":
-        """The cut that a pandas index makes. The runs that a MultiIndex names are kept apart."""
+    def of(cls, index: Any, in_rows: bool = False) -> "Cut":
+        """The cut that a pandas index makes. The runs that a MultiIndex names are kept apart.
+
+        `in_rows` serves a model that steps from row to row, and takes no step from the index.
+        """
         if (named := named_runs(index)) is None:
-            return cls._of_one(index)
+            return cls._of_one(index, in_rows)
         names, rows, indexes = named
-        cuts = [cls._of_one(own) for own in indexes]
+        cuts = [cls._of_one(own, in_rows) for own in indexes]
         order = np.concatenate([own[cut.order] for own, cut in zip(rows, cuts, strict=True)])
         return attrs.evolve(cls.joined(cuts, names), order=order)
 
@@ -91,16 +96,18 @@ class Cut:
         return [values[a:b] for a, b in itertools.pairwise([0, *ends])] if ends[1:] else [values]
 
     @classmethod
-    def _of_one(cls, index: Any) -> "Cut":
+    def _of_one(cls, index: Any, in_rows: bool) -> "Cut":
         axis = TimeAxis(1.0, slice(None), np.zeros(max(len(index) - 1, 0), bool))
         if (times := index_times(index) if len(index) > 1 else None) is not None:
-            axis = TimeAxis.required(times, "The index", _UNEVEN, "pass the bare values")
+            rowwise = _row_by_row(index, times) if in_rows else None
+            axis = rowwise or TimeAxis.required(times, "The index", _UNEVEN, "pass the bare values")
         elif len(index) > 1:
+            _warn_of_restarts(index)
             axis = attrs.evolve(axis, breaks=_omitted_rows(index))
         lengths = run_bounds(axis.breaks, np.ones(len(axis.breaks) + 1, bool))[1]
         moved = np.array([axis.backwards or not isinstance(axis.order, slice)])
         provenance = Provenance(Stamps.of(index)[axis.order], np.zeros(len(lengths), int), moved)
-        return cls(axis.order, lengths, None if times is None else axis.step, provenance)
+        return cls(axis.order, lengths, None if times is None or in_rows else axis.step, provenance)
 
 
 def unlabelled(x: Any) -> tuple[list[Any], float | None]:
@@ -300,6 +307,38 @@ def _omitted_rows(index: Any) -> Array:
     if axis is None:
         return np.zeros(len(index) - 1, bool)
     return np.asarray(np.diff(np.asarray(index, float)) * (-1) ** axis.backwards > 1.5 * axis.step)
+
+
+def _warn_of_restarts(index: Any) -> None:
+    """Row numbers start again after `concat`, which may have joined runs or the parts of one."""
+    if index.dtype.kind not in "iu" or index.is_unique:
+        return
+    steps = np.diff(np.asarray(index, float))
+    if np.any(steps < 0) and np.mean(steps == 1) > 0.5:
+        warn(
+            f"The row numbers start again at row {np.argmax(steps < 0) + 1:,} (counting from 0), "
+            "and the rows are taken as consecutive. If they are several runs, keep them apart, "
+            "and if they are one, use reset_index(drop=True)."
+        )
+
+
+def _row_by_row(index: Any, times: Array) -> TimeAxis | None:
+    """The axis of times that follow a calendar of their own, or none. Even times give None."""
+    order = slice(None, None, -1) if times[0] > times[-1] else slice(None)
+    if not np.all((steps := np.diff(ordered := times[order])) > 0):
+        return None
+    breaks, even = np.zeros(len(steps), bool), TimeAxis.of(times)
+    if getattr(index, "freq", None) is not None and not hasattr(index, "to_timestamp"):
+        return TimeAxis(1.0, order, breaks)
+    if even is not None and even.skips_weekends(ordered):
+        return TimeAxis(1.0, order, np.round(steps / DAY) > _LONGEST_WEEKEND)
+    if even is not None and not even.is_uneven(ordered):
+        return None
+    warn(
+        "The index is not evenly spaced in time, and each row is taken as one step. Resample it, "
+        "or if that is meant, pass the bare values."
+    )
+    return TimeAxis(1.0, order, breaks)
 
 
 def _netcdf_index(x: Any) -> Any:

@@ -33,7 +33,7 @@ def run_levels(index: Any) -> list[int] | None:
     named = [j for j in everything if names_time(levels[j].name)]
     parts = [j for j in everything if _CALENDAR.fullmatch(str(levels[j].name))]
     outer, inner = levels[0], levels[1]
-    years = outer.dtype.kind in "iu" and 1500 < outer[0] < 2400
+    years = outer.dtype.kind in "iu" and 1500 < int(outer[0]) < 2400
     is_part = inner.name is None or (len(inner) in _PARTS_OF_A_YEAR and not names_time(inner.name))
     if years and not names_run(outer.name or "year") and _may_be_season(inner) and is_part:
         return None

@@ -38,7 +38,8 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     of the next state: it is regressed on the dictionary, and there is then no operator.
 
     A DataFrame that is taken as a trajectory is put in order of time and cut at its gaps, and the
-    columns of y are matched with those of X by name.
+    columns of y are matched with those of X by name. Business days are consecutive, across
+    weekends and holidays. So are uneven times, with a warning.
 
     Parameters
     ----------
@@ -208,7 +209,7 @@ class KoopmanRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 def _cut(X: Any) -> Cut | None:
     """The runs of a DataFrame. Other input is one run, in the order given."""
-    return Cut.of(X.index) if is_a(X, "pandas", "DataFrame") and len(X) else None
+    return Cut.of(X.index, in_rows=True) if is_a(X, "pandas", "DataFrame") and len(X) else None
 
 
 def _along_runs(cut: Cut) -> tuple[Array, Array]:

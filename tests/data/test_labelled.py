@@ -82,3 +82,18 @@ def test_a_spectrum_as_a_frame():
     frame = ka.dmd(trajectory((-0.5) ** np.arange(5), dt=0.1)).to_frame()
     assert list(frame) == ["eigenvalue", "frequency", "period", "growth_rate", "residual"]
     assert_close(frame.to_numpy(complex), [[-0.5, -5, 0.2, 10 * np.log(0.5), 0]])
+
+
+@pytest.mark.parametrize("names", [[0, 1], [2001, 2002]])
+def test_runs_may_be_numbered_in_a_multiindex(names):
+    index = pd.MultiIndex.from_product([names, 0.5 * np.arange(5)], names=["run", "t"])
+    data = trajectory(pd.DataFrame(VALUES, index))
+    assert data.dt == 0.5
+    assert np.array_equal(data.trajectories, VALUES.reshape(2, 5, 2))
+
+
+def test_row_numbers_that_start_again_draw_a_warning():
+    joined = pd.concat([pd.DataFrame(VALUES), pd.DataFrame(-VALUES)])
+    with pytest.warns(ka.KoopalgWarning, match="start again at row 10"):
+        trajectory(joined)
+    assert len(trajectory(joined.reset_index(drop=True)).x) == 19

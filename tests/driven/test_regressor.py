@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import r2_score
@@ -105,3 +106,35 @@ def test_nested_parameters_reach_the_fields_of_a_dictionary():
         model.set_params(dictionary__degree=2)
     with pytest.raises(ka.KoopalgValueError, match="set dictionary itself"):
         KoopmanRegressor(np.sin).set_params(dictionary__degree=2)
+
+
+WORKING_DAYS = pd.bdate_range("2024-01-01", periods=80)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        WORKING_DAYS,
+        pd.DatetimeIndex(WORKING_DAYS.to_numpy()),
+        WORKING_DAYS.delete([12, 34, 35]),
+        pd.date_range("2024-01-01", periods=80, freq="bh"),
+    ],
+)
+def test_working_days_are_consecutive(index):
+    frame = pd.DataFrame(TONES[: len(index)], index)
+    predicted = KoopmanRegressor(ka.Delays(8)).fit(frame).predict(frame)
+    assert_close(predicted[7:], TONES[8 : len(index) + 1])
+
+
+def test_a_missing_week_of_working_days_is_a_gap():
+    frame = pd.DataFrame(TONES[:80], WORKING_DAYS).drop(WORKING_DAYS[30:35])
+    predicted = KoopmanRegressor(ka.Delays(8)).fit(frame).predict(frame)
+    assert np.isnan(predicted[30:37]).all()
+    assert_close(predicted[37:], TONES[43:81])
+
+
+def test_uneven_times_are_taken_row_by_row_with_a_warning():
+    frame = pd.DataFrame(TONES[:80], np.arange(80.0) ** 2)
+    with pytest.warns(ka.KoopalgWarning, match="each row is taken as one step"):
+        model = KoopmanRegressor(ka.Delays(4)).fit(frame)
+    assert_close(model.operator_.predict(steps=1), TONES[80:81])
