@@ -16,6 +16,9 @@ from koopalg.linalg.blocks import in_threads, slices
 
 # Speed: shorter runs are read cell by cell, and longer ones are split among threads.
 _FEW_LINES, _MOST_LINES = 1000, 2**17
+LONGEST_CELL = 48
+"""Text is cut to so many bytes, which hold any date, so that long remarks take little memory."""
+_BYTES = f"S{LONGEST_CELL}"
 _COMMENT = re.compile(rb"\n\s*(#(?!N/A)|%|//)")
 
 
@@ -108,7 +111,7 @@ class Body:
                 io.BytesIO(block),
                 sep=r"\s+" if cut == b" " else cut.decode(),
                 header=None,
-                dtype={j: "S48" if "S" in kind else kind for j, kind in enumerate(self.types)},
+                dtype={j: _BYTES if "S" in kind else kind for j, kind in enumerate(self.types)},
                 na_values=[*absent, *self.text.options.missing_words],
                 decimal=self.mark,
                 skipinitialspace=cut == b" " or cut + b" " in block[:9999],
@@ -132,7 +135,7 @@ class Body:
     def _cell_by_cell(self, rows: list[Row]) -> list[Array]:
         table = list(map(self._at_table_width, rows))
         return [
-            np.array([cells[j].encode()[:48] for cells in table], "S")
+            np.array([cells[j].encode()[:LONGEST_CELL] for cells in table], "S")
             if kind in ("date", "text")
             else self._numbers(j, [cells[j] for cells in table], rows)
             for j, kind in enumerate(self.kinds)
@@ -184,5 +187,5 @@ def valued_width(kinds: list[Kind]) -> int:
 def _compact(column: Array) -> Array:
     if column.dtype.kind not in "SO":
         return column.copy()
-    column = column.astype("S48", copy=False)
+    column = column.astype(_BYTES, copy=False)
     return column.astype(f"S{np.strings.str_len(column).max() + 1}")

@@ -5,6 +5,7 @@ import numpy as np
 
 from koopalg._support.feedback import warn
 from koopalg._support.text import counted
+from koopalg.data.time_axis import JITTER
 from koopalg.errors import FileError
 from koopalg.io import roles
 from koopalg.io.cells import SENTINEL, stated_step
@@ -90,6 +91,9 @@ class Choice:
             unused |= dict.fromkeys(set(labels) & set(data), _IDENTIFIER)
             data = [j for j in data if j not in labels]
         _warn_of_unused(table, unused, options)
+        if not (clock or labels or options.rows or options.ignores_time):
+            others = [j for j in numeric if j not in data + runs and table.name(j)]
+            _warn_of_jumps(table, runs, [j for j in others if _is_counter(table, j)])
         if not (asked or options.ignores_time):
             warn_of_fitted(table, not (settled or labels), data[:_MOST_EXAMINED])
             _warn_of_constants(table, runs or labels, data[:_MOST_EXAMINED])
@@ -130,8 +134,7 @@ def _require_labels(table: Table, j: int) -> None:
     """Refuse rows that belong to no run, which would else be joined into one."""
     column = table.labels(j)
     if (absent := column == b"" if column.dtype.kind == "S" else np.isnan(column)).any():
-        row = int(absent.argmax())
-        place = f"row {row + 1:,}" if table.lines is None else f"line {table.lines[row]}"
+        place = _place(table, int(absent.argmax()))
         raise FileError(
             f"{table.path}, {place} has nothing in {_named(table, [j])}, so its run is not known. "
             "Give every row its label."
@@ -170,9 +173,39 @@ def _other_role(
     if roles.is_identifier(table, j):
         return _IDENTIFIER
     if not clock:
-        return _CLOCK if table.is_called(j, roles.COUNTER) and roles.counts(values) else ""
+        return _CLOCK if _is_counter(table, j) else ""
     unnamed = not table.name(j) and table.columns[j].dtype.kind != "c"
     return _CLOCK if unnamed and moments and roles.keeps_time(values, moments.seconds) else ""
+
+
+def _is_counter(table: Table, j: int) -> bool:
+    values = table.reals(j)
+    return table.is_called(j, roles.COUNTER) and (
+        roles.counts(values) or roles.mostly_counts(values)
+    )
+
+
+def _warn_of_jumps(table: Table, runs: list[int], counters: list[int]) -> None:
+    """Say where a counter shows that rows with no clock are not consecutive."""
+    labels = roles.labels_of([table.labels(j) for j in runs]) if runs else np.zeros(len(table))
+    order = np.argsort(labels, kind="stable")
+    within = np.flatnonzero(np.diff(labels[order]) == 0)
+    for j in counters if len(within) else ():
+        steps = np.diff(table.reals(j)[order])[within]
+        usual = np.median(steps)
+        rows = order[within[np.abs(steps - usual) > JITTER * abs(usual)] + 1]
+        if len(rows := np.setdiff1d(rows, table.restarts)):
+            warn(
+                f"{table.path}, {_named(table, [j])} skips or starts again at "
+                f"{_place(table, rows[0])}, but the rows are read as consecutive. To cut the "
+                f"record there, give --time {roles.as_option(table, [j])}, and otherwise --time "
+                "none (time= in Python)."
+            )
+            return
+
+
+def _place(table: Table, row: int) -> str:
+    return f"row {row + 1:,}" if table.lines is None else f"line {table.lines[row]}"
 
 
 def _suggested_runs(

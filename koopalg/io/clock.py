@@ -9,7 +9,7 @@ from koopalg.data.time_axis import DAY, TimeAxis, names_time, ticks
 from koopalg.errors import FileError
 from koopalg.io.dates import CLOCK_ALONE, Moments, compact_fields, seconds_of, seconds_of_fields
 from koopalg.io.options import Options, describe
-from koopalg.io.roles import COUNTER, counts, is_identifier, run_columns
+from koopalg.io.roles import COUNTER, counts, is_identifier, mostly_counts, run_columns
 from koopalg.io.table import Table
 
 _YEAR, _MONTH, _DAY = "yy(yy)?|yr|year|jahr", "mm|mo|mon|month|monat", "dd|dy|day|tag"
@@ -155,8 +155,7 @@ def is_another_clock(table: Table, j: int, clock: int, others: bool) -> bool:
     if table.is_called(j, "|Unnamed: 0"):
         return not j and not np.any(values % 1)
     if table.is_called(j, COUNTER):
-        steps = np.diff(values)
-        return counts(values) or bool((usual := np.median(steps)) and np.mean(steps == usual) > 0.9)
+        return counts(values) or mostly_counts(values)
     return not j and ticks(values) and np.median(np.abs(np.diff(values))) == 1
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from koopalg.data.time_axis import names_time
+from koopalg._support.values import Array
+from koopalg.data.time_axis import TimeAxis, names_time
 from koopalg.io.cells import Kind, as_number, kind_of
 from koopalg.io.text import Row, Text, cells_of
 
@@ -23,6 +24,8 @@ _BRACKETED = re.compile(
 )
 _WORD_WITH_UNIT = re.compile(r"[^\s(\[]\S*(?: [(\[][^()\[\]]*[)\]])?|\S+")
 _REMARKS = re.compile(r"(comment|remark|note|annotation|event|flag|mark(er)?)s?", re.I)
+_ROW_NUMBER = re.compile(r"n|i|no\.?|step|iter\w*|index|row|frame|sample", re.I)
+_CALENDAR = re.compile("month|day|doy|hour|minute", re.I)
 _UNIT = re.compile(
     r"|-+|[(\[].*|.*[/%°^].*|[kcmµunhMG]?(s|m|g|V|A|N|Pa|Hz|W)|K|deg.*|sec.*|min|hr?|yr|mo|dy|mn"
     r"|(?i:volts?|met(er|re)s?|hours?|days?|units?)"
@@ -65,7 +68,7 @@ class Shape:
             names = self._names(row, passed[-1:], nearest=not passed)
             if names and (found or not any(self._rivals(other, row, names) for other in passed)):
                 found.append(Header(names, row.number))
-            elif all(_are_units(h.names) for h in found) and (clock := self._time_alone(row)):
+            elif all(_are_units(h.names) for h in found) and (clock := self._up_to_time(row)):
                 return [*found[::-1], clock]
             elif found:
                 break
@@ -128,6 +131,10 @@ class Shape:
             yield cells[1:]
         if comment and nearest and len(cells) == 1 and names_time([*line.split(), ""][0]):
             yield cells_of(line, " ")
+        elif delimiter == "\t" and len(cells) == 1:
+            # Names may be set over the tab stops with spaces.
+            spaced = re.split(r" {2,}", cells[0])
+            yield from [spaced] * any(map(names_time, spaced))
 
     def _surplus_is_empty(self, names: list[str], below: list[Row]) -> bool:
         """Whether the names after the last column belong to cells that most rows leave empty."""
@@ -152,7 +159,7 @@ class Shape:
         if [cells[0] for cells in first] != ["1", "2", "3"][: len(first)]:
             return None
         # Row numbers have no name in R's tables, but here the first name may be their own.
-        if re.fullmatch(r"(?i)n|i|no\.?|step|iter\w*|index|row|frame|sample", names[0]):
+        if _ROW_NUMBER.fullmatch(names[0]):
             return None
         second = [cells[1] for cells in first]
         rising = self.kinds[1] == "date" or sorted(second, key=lambda c: (len(c), c)) == second
@@ -166,22 +173,49 @@ class Shape:
         words = set(re.findall(r"\w+", " ".join(nearer.cells).casefold()))
         return len(nearer.cells) > 1 and any(name.casefold() in words for name in names)
 
-    def _time_alone(self, row: Row) -> Header | None:
-        """A line that starts with the time's name, though it has too few words or too many.
+    def _up_to_time(self, row: Row) -> Header | None:
+        """The names that are sure in a line with too few words or too many. Numbers fill it up.
 
-        One name may stand for a whole vector, and names may hold spaces. Only the first column is
-        then sure of its own, and in the second case only if it rises.
+        One name may stand for a whole vector, and then only a first that is the time's is sure.
+        Or names may hold spaces. If the time's name stands over a clock, the words before it have
+        a column each, and the word after it starts the next name.
         """
-        names, width = row.cells, len(self.kinds)
-        if not (names and names_time(names[0])) or len(names) == width:
-            return None
-        if len(names) < width:
-            sure = self.text.vectors or "text" not in map(kind_of, names[1:])
+        words, width = row.cells, len(self.kinds)
+        if len(words) > width:
+            count = self._words_to_clock(words)
+            count += 0 < count < width and _starts_name(words[count], words)
         else:
-            times = np.real([as_number(each.cells[0], ".") or 0 for each in self.rows])
-            sure = bool(len(times) > 2 and np.all(np.diff(times) >= 0) and times[-1] > times[0])
-            sure = sure and width > 1 and not re.match(r"(?i)step|[:=]|[-+.\d]+$", names[1])
-        return Header([names[0], *map(str, range(2, width + 1))], row.number) if sure else None
+            timed = 0 < len(words) < width and names_time(words[0])
+            count = int(timed and (self.text.vectors or "text" not in map(kind_of, words[1:])))
+        numbers = map(str, range(count + 1, width + 1))
+        return Header([*words[:count], *numbers], row.number) if count else None
+
+    def _words_to_clock(self, words: list[str]) -> int:
+        """The number of words up to the last of the time's, if their columns bear them out."""
+        width = len(self.kinds)
+        at = next((j for j in range(width) if names_time(words[j])), None)
+        if at is None or width < 2 or re.match(r"(?i)step|[:=]|[-+.\d]+$", words[at + 1]):
+            return 0
+        if not (self._rises(at) or self.kinds[at] == "date"):
+            return 0
+        if at:
+            # "Run time" may be one name over the column before, or a part of a remark.
+            even = self.kinds[at] == "date" or TimeAxis.of(self._values(at)) is not None
+            if not even or (self._rises(at - 1) and not _ROW_NUMBER.fullmatch(words[at - 1])):
+                return 0
+        for j in range(at + 1, width):
+            whole = _CALENDAR.fullmatch(words[j]) and not np.any(self._values(j) % 1)
+            if not (whole or (self.kinds[j] == "date" and names_time(words[j]))):
+                return j
+        return width
+
+    def _values(self, j: int) -> Array:
+        cells = (row.cells[j] for row in self.rows if row.cells[j:])
+        return np.asarray(np.nan_to_num(np.real([as_number(cell, ".") or 0 for cell in cells])))
+
+    def _rises(self, j: int) -> bool:
+        values = self._values(j)
+        return bool(len(values) > 2 and np.all(np.diff(values) >= 0) and values[-1] > values[0])
 
     def _legend(self, above: Sequence[Row]) -> list[Header]:
         """Names from lines such as "Column 2: lift", or the time from a label of the x axis."""
@@ -193,6 +227,13 @@ class Shape:
         if timed or sorted(names) == list(numbers):
             return [Header([names.get(j, str(j)) for j in numbers], min(found))]
         return []
+
+
+def _starts_name(word: str, words: list[str]) -> bool:
+    """Whether the word after the time's name is no part of that, and tells one column."""
+    continues = names_time(word) or names_time(f"time {word}") or _UNIT.fullmatch(word)
+    continues = continues or re.fullmatch("(?i)in|of|since|from|after|stamp|point", word)
+    return not continues and [each.casefold() for each in words].count(word.casefold()) == 1
 
 
 def _without(header: Header, taken: list[str]) -> Header:

@@ -109,13 +109,16 @@ def indices(
         elif match:
             _numbered(int(match[1]), int(match[1]), count, noun)
         else:
-            known = (
-                f"The names are {', '.join(map(repr, headers[0][:12]))}"
-                if headers
-                else "No line names every one of them, so give numbers from 1"
-            )
-            raise KoopalgValueError(f"There is no {noun} {item!r}. {known}.")
+            raise KoopalgValueError(f"There is no {noun} {item!r}. {_known(headers)}.")
     return list(dict.fromkeys(found))
+
+
+def _known(headers: Sequence[Sequence[str]]) -> str:
+    advice = "No line names every one of them, so give numbers from 1"
+    if not headers:
+        return advice
+    listed = f"The names are {', '.join(map(repr, headers[0][:12]))}"
+    return f"{listed}. {advice}" if headers[0][-1] == str(len(headers[0])) else listed
 
 
 def _numbered(first: int, last: int, count: int, noun: str) -> range:

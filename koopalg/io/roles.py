@@ -21,7 +21,7 @@ _SOURCE = (
     "particle|track|member|seed|batch|experiment|session|sweep|station|site|sensor|device|case"
 )
 _NAME = r"(.*[\W_])?({})([\W_]?(id|no\.?|nr|num(ber)?|index|name))?"
-_IDENTIFIER = _NAME.format(f"{_RUN}|{_SOURCE}|serial|unit|group")
+_IDENTIFIER = _NAME.format(f"{_RUN}|{_SOURCE}|serial|unit|group|file(name)?")
 # So many rows show how a column behaves, at a cost that does not grow with the file.
 _ENOUGH_ROWS = 5000
 # With fewer rows to each value, a column of data may step up by chance.
@@ -70,6 +70,14 @@ def counts(values: Array) -> bool:
     return bool(
         np.allclose(multiples, multiples.round(), 0, 1e-3) and np.mean(multiples < 1.5) > 0.5
     )
+
+
+def mostly_counts(values: Array) -> bool:
+    """Whether whole numbers mostly move by one same step, as a counter that starts again does."""
+    steps = np.diff(values := values[:_ENOUGH_ROWS])
+    if len(values) < 4 * _SHORTEST_RUN or np.any(values % 1):
+        return False
+    return bool((usual := np.median(steps)) and np.mean(steps == usual) > 2 / 3)
 
 
 def is_ramp(values: Array) -> bool:

@@ -19,6 +19,7 @@ from koopalg.io.roles import labels_of
 from koopalg.io.table import Table
 
 _NEARLY_A_NUMBER = re.compile(r"=.*|[-+]?[^\w\s]?[-+]?\d[\d.,]* ?[^\d]{0,8}")
+_FROM_YEAR = re.compile(r"(1[89]|20)\d\d\D{0,2}\d")
 
 
 class Column(NamedTuple):
@@ -160,11 +161,21 @@ def _by_month(table: Table) -> Series | None:
     )
 
 
+def _may_be_dates(table: Table, j: int) -> bool:
+    """Whether text is named for the time, or starts with a year and moves on, as 2020-W07 does."""
+    if any(names_time(header[j]) for header in table.headers):
+        return True
+    cells = table.columns[j]
+    return bool(
+        _FROM_YEAR.match(table.cell(j)) and np.sum(cells[1:] != cells[:-1]) > len(cells) / 2
+    )
+
+
 def _warn_of_omissions(table: Table, options: Options, untimed: bool) -> None:
     warn_of_lost_lines(table.path, table.omitted)
     for j in table.of_kind("text"):
         place, cell = f"{table.path}, column {j + 1}", table.cell(j)
-        if untimed and not options.dt and any(names_time(h[j]) for h in table.headers):
+        if untimed and not options.dt and _may_be_dates(table, j):
             warn(f"{place}: {cell[:40]!r} is not a known date, so gaps in time are not seen.")
         elif not (options.columns or options.runs) and _NEARLY_A_NUMBER.fullmatch(cell):
             warn(f"{place} was left out: {cell!r} is not a plain number.")

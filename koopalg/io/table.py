@@ -11,7 +11,7 @@ import numpy as np
 
 from koopalg._support.values import Array
 from koopalg.errors import FileError
-from koopalg.io.body import Body
+from koopalg.io.body import LONGEST_CELL, Body
 from koopalg.io.cells import Kind, kind_of, stated_step
 from koopalg.io.extent import Extent
 from koopalg.io.header import Header
@@ -40,6 +40,8 @@ class Table:
         The rows that follow an interruption.
     layout
         How the cells are written, in words.
+    text
+        The source, which is kept only to read the labels of runs from.
     """
 
     path: Path
@@ -54,6 +56,8 @@ class Table:
     restarts: Array = attrs.Factory(lambda: np.empty(0, int))
     omitted: Sequence[Omission] = ()
     layout: str = ""
+    text: Text | None = None
+    _spelled: dict[int, Array] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def find(cls, text: Text) -> "Table":
@@ -94,6 +98,7 @@ class Table:
             np.array(restarts[:-1], int),
             gathered([*omitted, *around]),
             f"{_DELIMITERS[text.delimiter]} between cells, and the decimal mark {body.mark!r}",
+            text if text.options.runs else None,
         )
         return table if kept.all() else table.subset(kept)
 
@@ -168,15 +173,25 @@ class Table:
         )
 
     def labels(self, column: int) -> Array:
-        """A column that names things, in which words may stand among numbers."""
-        if column not in self.words or self.lines is None:
-            return self.columns[column]
-        words, numbers = self.words[column], self.columns[column]
-        labels = np.where(np.isnan(numbers), b"", numbers.astype("S48"))
-        labels[np.searchsorted(self.lines, sorted(words))] = [
-            words[n].encode() for n in sorted(words)
-        ]
-        return labels
+        """A column that names runs. Labels other than whole numbers differ by their spelling."""
+        values = self.columns[column]
+        if self.text is None or self.lines is None:
+            return values
+        if values.dtype.kind == "S":
+            exact = values.itemsize < LONGEST_CELL
+        else:
+            exact = column not in self.words and not np.any(values.real % 1)
+        if exact:
+            return values
+        if column not in self._spelled:
+            # As numbers, 1.1 and 1.10 are one label, and so are long texts that were cut short.
+            rows = self.text.rows(self.lines.tolist())
+            cells = ("".join(row.cells[column : column + 1]) for row in rows)
+            numeric = self.kinds[column] == "number"
+            self._spelled[column] = np.array(
+                [b"" if numeric and kind_of(cell) == "missing" else cell.encode() for cell in cells]
+            )
+        return self._spelled[column]
 
     def cell(self, column: int) -> str:
         """The first cell of a column of dates or text, or else nothing."""

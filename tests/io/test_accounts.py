@@ -1,5 +1,7 @@
 """Lines are not left out, and clocks, counters and identifiers are not fitted, without a word."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -261,3 +263,80 @@ def test_names_that_resemble_markers_or_units_and_a_time_before_names_with_space
     assert_reads(read("t wind speed\n", rows("{} {}", K / 4, X)), 0.25, X)
     title = "Time series of sensors\nt V A\n"
     assert_reads(read(title, rows("{} {} {}", K / 4, X, Y), columns="A"), 0.25, Y)
+
+
+@pytest.mark.parametrize(
+    ("counter", "line", "lengths"),
+    [
+        (100 * np.r_[K[:25], K[25:] + 2], 27, [25, 15]),
+        (K % 20, 22, [20, 20]),
+        (K % 5, 7, [5] * 8),
+    ],
+)
+def test_a_counter_that_jumps_is_reported_and_not_fitted(read, counter, line, lengths):
+    table = "x,y,Step\n" + rows("{},{},{}", X, Y, counter)
+    with pytest.warns(ka.KoopalgWarning, match=f"starts again at line {line},.*--time Step"):
+        assert np.array_equal(read(table).trajectories[0], XY)
+    with warnings.catch_warnings(action="ignore"):
+        assert list(map(len, read(table, time="Step").trajectories)) == lengths
+    assert np.array_equal(read(table, time="none").trajectories[0], XY)
+
+
+def test_a_counter_may_start_again_with_each_run(read):
+    data = read("x,y,Step,run\n", rows("{},{},{},{}", X, Y, K % 20, K // 20), runs="run")
+    assert np.array_equal(data.trajectories, XY.reshape(2, 20, 2))
+
+
+@pytest.mark.parametrize("form", ["2020-W{:02}", "1990M{:02}", "2023-0{:02}T12:00:00"])
+def test_dates_that_are_not_read_draw_a_warning(read, form):
+    with pytest.warns(ka.KoopalgWarning, match="not a known date"):
+        read("period,x\n", rows(form + ",{}", K + 1, X))
+
+
+@pytest.mark.parametrize("labels", [("1.1", "1.10"), ("a" * 60 + "1", "a" * 60 + "2"), ("7", "b")])
+def test_runs_are_told_apart_by_their_whole_spelling(read, any_length, labels):
+    data = read("well,x\n", rows("{},{}", np.repeat(labels, 20), X), runs="well")
+    assert np.array_equal(data.trajectories, X.reshape(2, 20))
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "dt"),
+    [
+        ("time lift drag force", [K / 4], 0.25),
+        ("Step Time lift drag force", [10 * K, K / 4], 0.25),
+        ("Date Time lift air temp", [pd.date_range("2024", periods=40, freq="h")], 3600),
+        ("Year Month lift air temp", [1990 + K // 12, K % 12 + 1], 30.44 * 86400),
+    ],
+)
+def test_names_with_spaces_leave_the_clock_and_the_next_name(read, header, columns, dt):
+    table = header + "\n" + rows("{} " * len(columns) + "{} {}", *columns, X, Y)
+    data = read(table)
+    assert np.array_equal(data.trajectories[0], XY)
+    assert data.dt == pytest.approx(dt, rel=0.01)
+    assert np.array_equal(read(table, columns="lift").trajectories[0], X)
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [("time drag force lift", "lift"), ("time s x y", "s"), ("time air speed air heat", "air")],
+)
+def test_a_word_that_may_belong_to_another_column_is_no_name(read, header, name):
+    with pytest.raises(ka.KoopalgError, match="give numbers from 1"):
+        read(header + "\n", rows("{} {} {}", K / 4, X, Y), columns=name)
+
+
+def test_a_time_of_two_words_does_not_name_the_next_column(read):
+    table = "Run time distance wind speed\n" + rows("{} {} {}", K / 4, 3 * K, Y)
+    with pytest.raises(ka.KoopalgError, match="give numbers from 1"):
+        read(table, columns="distance")
+
+
+def test_names_may_be_spaced_over_tabs(read):
+    data = read("Index   time   x   y\n--------\n", rows("{}\t{}\t{}\t{}\t", K, K / 4, X, Y))
+    assert data.dt == 0.25
+    assert np.array_equal(data.trajectories[0], XY)
+
+
+def test_rows_from_several_files_are_not_joined_without_a_word(read):
+    with pytest.warns(ka.KoopalgWarning, match="--runs file"):
+        read("file,x\n", rows("run_{}.csv,{}", K // 20, X))
