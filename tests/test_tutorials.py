@@ -15,6 +15,10 @@ TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.py"))
 _variables = {}
 
 
+def topic(path):
+    return path.stem.partition("_")[2]
+
+
 def near(found, expected, tolerance):
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance, equal_nan=False)
 
@@ -238,7 +242,7 @@ def check_numbers(gallery_conf, name):
         return
     path = Path(name)
     try:
-        globals()[path.stem](types.SimpleNamespace(**_variables.pop(path.name)))
+        globals()[topic(path)](types.SimpleNamespace(**_variables.pop(path.name)))
     except Exception as error:
         # Sphinx prints only the message, which must therefore say which claim failed.
         raise AssertionError(f"{path.name} fails its check:\n{traceback.format_exc()}") from error
@@ -248,6 +252,6 @@ def test_every_tutorial_has_a_check_a_picture_and_exercises():
     assert TUTORIALS
     for path in TUTORIALS:
         text = path.read_text(encoding="utf-8")
-        assert callable(globals().get(path.stem)), path.name
+        assert callable(globals().get(topic(path))), path.name
         assert "plt.show()" in text, path.name
         assert text.rpartition("# %%")[2].count("\n# Exercises\n") == 1, path.name
