@@ -1,17 +1,21 @@
-"""The numbers that each tutorial's text speaks of.
+"""The numbers that each lesson's text speaks of.
 
-pytest does not run the tutorials. Building the site does, and after each one it calls the function
-here that has the tutorial's name, with the tutorial's variables as the attributes of `t`.
+pytest does not run the lessons. Building the site does, and after each one it calls the function
+here that has the lesson's name without its number. The attributes of `t` are the lesson's variables
+as they stood before its solutions, which carry their own assertions.
 """
 
+import re
 import traceback
 import types
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.signal import find_peaks
 
 TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.py"))
+SOLUTIONS = "\n# Solutions\n"
 _variables = {}
 
 
@@ -33,6 +37,8 @@ def first_verified_spectrum(t):
     assert len(spurious) == 9
     below(genuine.residuals, 1e-12)
     below(0.05, spurious.residuals)
+    shades = t.dots.norm(t.colors)
+    assert shades[:6].max() < 0.2 < 0.8 < shades[6:].min()
     moduli = abs(spurious.eigenvalues)
     assert moduli.min() < abs(t.known).min() < 1 < moduli.max()
     below(abs(moduli - 1).min(), 1 - abs(t.known).min())
@@ -87,6 +93,8 @@ def exact_example_and_limits(t):
     near(eigenvalues, [1, 0.5, 0.25], 0)
     near(np.array(t.exact.residuals, float), np.sqrt(1 - eigenvalues**2), 1e-15)
     near(np.array(t.larger.eigenvalues, float), 0.5 ** np.arange(5), 0)
+    x = (np.arange(2**12) + 0.5) / 2**12
+    near([12 * np.mean((2**n * x % 1 - 0.5) * (x - 0.5)) * 2**n for n in range(4)], 1, 1e-4)
     near(t.rate, 0.5, 0.1)
     near(t.least[20_000], 0.5, 0.02)
     below(t.least[40][-1], 0.2)
@@ -223,6 +231,12 @@ def invent_an_algorithm(t):
     near(t.ratio.value, 12.5 / 5.3, 3 * t.ratio.error)
     faded, kept = (np.std(values[-60:]) for values in t.forecasts.values())
     near(faded / kept, 0.5, 0.1)
+    edmd, ours = t.misses.values()
+    below(np.linalg.norm(edmd), np.linalg.norm(ours))
+    below(edmd[:4], ours[:4])
+    below(ours[-1], edmd[-1])
+    below(1.1 * t.signal.std(), kept)
+    near(t.errors["steady", "undamped"][:50], t.errors["steady", "EDMD"][:50], 0.01)
     near(t.errors["steady", "undamped"], 0.55, 0.04)
     below(t.errors["steady", "undamped"][-1] + 0.04, t.errors["steady", "EDMD"][-1])
     below(1.1 * t.errors["kicked", "EDMD"][-1], t.errors["kicked", "undamped"][-1])
@@ -230,9 +244,80 @@ def invent_an_algorithm(t):
     assert "refit=" in t.report
 
 
+def edmd_by_hand(t):
+    near(t.eigenvalues[:4], [1, 0.9, 0.81, 0.5], 1e-10)
+    near(t.vectors[:, 3] / t.vectors[2, 3], [0, 0, 1, -1 / 0.31, 0, 0], 1e-9)
+    below(t.residuals[:4], 1e-6)
+    below(t.spectrum.residuals[:4], 1e-13)
+    near(t.residuals[4:], t.spectrum.residuals[4:], 1e-10)
+    below(np.interp(t.eigenvalues[4:], t.points, t.tau) + 0.03, t.residuals[4:])
+    near(t.points[t.tau < 1e-5], [0.5, 0.81, 0.9, 1], 1e-12)
+    near([t.K.G, t.K.A, t.K.L], [t.G, t.A, t.L], 1e-12)
+    near(t.K.pseudospectrum(t.points).residuals, t.tau, 1e-6)
+
+
+def two_sides_and_resonances(t):
+    near(t.one_side, abs(1 - t.points), 1e-6)
+    near(t.both_sides[0], 0, 1e-6)
+    below(t.both_sides[t.points <= 0.5], 0.03)
+    near(np.sort(t.smooth.eigenvalues.real), [1 / 8, 1 / 4, 1 / 2, 1], 1e-10)
+    below(t.smooth.residuals, 1e-10)
+    near(2 * t.orbit[:-1] % 1, t.orbit[1:], 1e-12)
+    near(t.found.eigenvalues, [0.5, 0.25], 0.01)
+    for z, values in t.correlations.items():
+        near(values, z**t.lags, 0.006)
+
+
+def generators(t):
+    near(np.sort(t.pulled.spectrum().growth_rates), np.arange(-4, 1), 1e-10)
+    below(t.pulled.spectrum().residuals, 1e-10)
+    near(t.truth[0], -0.23, 0.005)
+    below(t.errors, t.residuals)
+    near(np.log(t.errors[-1] / t.errors[0]) / np.log(t.residuals[-1] / t.residuals[0]), 2.2, 0.4)
+    below(t.mean.bounds, 0.01)
+    at_1, at_4 = (g(t.x) for g in t.mean.observables[2:4])
+    below(np.ptp(at_1[t.x > 0.8]), 0.1)
+    near(at_4, at_1 * np.exp(3 * t.truth[0]), 0.01)
+
+
+def transient_growth(t):
+    near(np.sort(t.slowest.growth_rates), [-4.5, -2.5, -0.5], 1e-9)
+    # The norm of this semigroup is known in closed form.
+    near(np.log(t.growth), 4 * np.tanh(t.times) - t.times / 2, 1e-6)
+    near(t.growth.max(), 18, 0.1)
+    peaks = [t.x[abs(g(t.x)).argmax()] for g in (t.start, (6 * t.L).exp() @ t.start)]
+    near(peaks, [-2, 2], 0.2)
+    near(t.boundary.real.max(), 3.5, 1e-9)
+    assert 8 < t.kreiss < t.growth.max()
+    below(t.L.pseudospectrum([0.5, -5.5 + 3j]).residuals, [0.1, 0.01])
+
+
+def sets_and_time_scales(t):
+    coarse, fine = (found.time_scales[:, 0] for found in t.implied.values())
+    near([coarse[0], t.true_time], [2.8, 4.5], 0.05)
+    below(t.true_time - coarse[-1], 0.3 * (t.true_time - coarse[0]))
+    near(fine, t.true_time, 0.25)
+    assert t.moduli[2] < 0.7 < 0.95 < t.moduli[1]
+    assert sorted(t.wells([-0.2, 0.2])) == [0, 1]
+    below(0.97, [*t.wells.retention, *t.sets.retention])
+
+
+def prove_a_method_wrong(t):
+    first, second = t.smallest.system.images
+    assert first == second
+    general, preserving = (
+        max(abs(s.residuals**2 + abs(s.eigenvalues) ** 2 - 1).max() for s in spectra)
+        for spectra in ((p.operator().spectrum() for p in tried) for tried in t.searches.values())
+    )
+    assert preserving < 1e-8 < 0.01 < general
+
+
 def keep_variables(block, block_vars, gallery_conf):
     """An image scraper for sphinx-gallery, since only those are shown a tutorial's variables."""
-    _variables[Path(block_vars["src_file"]).name] = block_vars["example_globals"]
+    path = Path(block_vars["src_file"])
+    lesson = path.read_text(encoding="utf-8").partition(SOLUTIONS)[0]
+    if block.lineno <= lesson.count("\n"):
+        _variables[path.name] = dict(block_vars["example_globals"])
     return ""
 
 
@@ -248,10 +333,30 @@ def check_numbers(gallery_conf, name):
         raise AssertionError(f"{path.name} fails its check:\n{traceback.format_exc()}") from error
 
 
-def test_every_tutorial_has_a_check_a_picture_and_exercises():
-    assert TUTORIALS
-    for path in TUTORIALS:
-        text = path.read_text(encoding="utf-8")
-        assert callable(globals().get(topic(path))), path.name
-        assert "plt.show()" in text, path.name
-        assert text.rpartition("# %%")[2].count("\n# Exercises\n") == 1, path.name
+def test_the_lessons_are_numbered_and_listed_in_order():
+    assert [int(path.name[:2]) for path in TUTORIALS] == list(range(1, len(TUTORIALS) + 1))
+    index = TUTORIALS[0].with_name("README.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"(\d+)\. :doc:`(\w+)`", index)
+    assert listed == [(str(n), path.stem) for n, path in enumerate(TUTORIALS, 1)]
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=topic)
+def test_a_lesson_has_a_check_a_picture_and_a_solution_that_asserts_for_each_exercise(path):
+    lesson, solutions = path.read_text(encoding="utf-8").split(SOLUTIONS)
+    assert callable(globals().get(topic(path)))
+    assert "plt.show()" in lesson
+    exercises = re.findall(r"^# (\d)\. ", lesson.split("\n# Exercises\n")[1], re.MULTILINE)
+    _, *parts = re.split(r"^# \*\*(\d)\.\*\*", solutions, flags=re.MULTILINE)
+    assert exercises
+    assert parts[::2] == exercises
+    assert all(re.search(r"^ *assert ", code, re.MULTILINE) for code in parts[1::2])
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=topic)
+def test_a_lesson_uses_only_the_markup_that_its_notebook_can_show(path):
+    text = path.read_text(encoding="utf-8")
+    assert set(re.findall(r":(\w+):`", text)) <= {"math", "doc"}
+    assert set(re.findall(r"\.\. ([\w-]+)::", text)) <= {"math"}
+    assert all("<" in link for link in re.findall(r":doc:`([^`]+)`", text))
+    # In Markdown, a line that starts with one of these signs would cut its formula in two.
+    assert not re.search(r":math:`[^`]*\n(# +)?[-+*>] ", text)

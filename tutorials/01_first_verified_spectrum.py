@@ -107,9 +107,12 @@ trusted = spectrum.verified(1e-6)
 known = np.array([mu**j * mu.conj() ** k for j in range(3) for k in range(3 - j)])
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.9), layout="constrained")
-ka.plot(spectrum, left)
+colors = np.log10(spectrum.residuals.clip(1e-16))
+dots = left.scatter(spectrum.eigenvalues.real, spectrum.eigenvalues.imag, c=colors, edgecolors="k")
+plt.colorbar(dots, label="log₁₀ of the residual")
+left.add_patch(plt.Circle((0, 0), 1, fill=False, color="0.5", linestyle="--"))
 left.plot(known.real, known.imag, "ro", markersize=12, fillstyle="none")
-left.set(title="fitted (dots) and known (rings)")
+left.set(title="fitted (dots) and known (rings)", xlabel="Re λ", ylabel="Im λ", aspect="equal")
 right.semilogy(abs(spectrum.eigenvalues), spectrum.residuals, "o")
 right.axhline(1e-6, color="0.5", linestyle="--", label="tolerance")
 right.set(xlabel="modulus |λ|", ylabel="residual")
@@ -190,3 +193,48 @@ plt.show()
 # 3. Double the noise in the record. Which residuals change, and which hardly do?
 # 4. Fit only the first 150 readings, and read the warning. Then call ``validate`` on that spectrum,
 #    with the rest of the record.
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** Degree 6 holds :math:`w^j \bar w^k` for :math:`j + k \le 3`, which makes ten exact pairs.
+
+sixth = ka.GalerkinOperator(ka.Monomials(6), data).spectrum()
+assert len(sixth.verified(1e-6)) == 10
+
+# %%
+# **2.** The eigenfunction is a multiple of :math:`w`, so its level curves are circles that have
+# been bent like the plane. Each step takes the orbit to the curve whose level is 0.85 times as
+# high.
+
+pair, points = spectrum.nearest(mu), np.vstack(orbit)
+ka.plot(pair, part="abs").plot(*points.T, "ro-", markersize=4)
+plt.show()
+levels = abs(pair.eigenfunction(points))
+assert np.allclose(levels[1:] / levels[:-1], 0.85)
+
+# %%
+# **3.** The tones' residuals double with the noise. The others belong to functions that are all
+# noise, and a residual is relative to the size of its function, so they hardly change.
+
+noisier = ka.SnapshotData.from_trajectory((2 * record - signal)[:20_000], dt=dt)
+ratios = ka.GalerkinOperator(ka.Delays(100), noisier).spectrum().residuals / candidates.residuals
+print(ratios[:4].round(2), np.median(ratios[4:]).round(2))
+assert np.allclose(ratios[:4], 2, atol=0.3)
+assert abs(np.median(ratios[4:]) - 1) < 0.05
+
+# %%
+# **4.** The 150 readings give 50 pairs of windows, and 100 functions can fit those exactly. The
+# residuals are then zero and mean nothing. On the rest of the record, most of them are large.
+
+import warnings
+
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    short = ka.SnapshotData.from_trajectory(record[:150], dt=dt)
+    overfitted = ka.GalerkinOperator(ka.Delays(100), short).spectrum()
+print(caught[0].message)
+validated = overfitted.validate(ka.SnapshotData.from_trajectory(record[150:], dt=dt))
+print(f"The median residual on new data is {np.median(validated.residuals):.2f}.")
+assert overfitted.residuals.max() < 1e-6 < 0.1 < np.median(validated.residuals)

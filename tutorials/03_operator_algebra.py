@@ -187,3 +187,29 @@ plt.show()
 #    formula, ``ka.systems.Shift(radius).least_residual(1j)``.
 # 3. Build the operator that multiplies a polynomial by :math:`x` and projects it, with
 #    ``ka.Operator.from_function``. Check that it is its own adjoint.
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The only entry that is not zero belongs to the site −10. Its function is moved to the site
+# −11, where the projection cuts it off.
+
+loss = (S.H @ S - ka.identity(S.space)).to_dense()
+assert np.allclose(loss, np.diag([-1] + [0] * 20))
+
+# %%
+# **2.** With :math:`N` sites the least residual is :math:`2\sin(\pi/(2N + 2))`, which falls like
+# :math:`\pi/N`.
+
+for radius in (10, 20, 40):
+    shift, N = ka.systems.Shift(radius), 2 * radius + 1
+    least = ka.GalerkinOperator(shift.dictionary(), shift.snapshots()).pseudospectrum(1j).residuals
+    assert np.allclose([least, shift.least_residual(1j)], 2 * np.sin(np.pi / (2 * N + 2)))
+
+# %%
+# **3.** Since :math:`x` is real, :math:`\langle xf, g\rangle = \langle f, xg\rangle`, and the
+# projection changes neither side.
+
+X = ka.Operator.from_function(space, lambda f: space.project(lambda x: x[:, 0] * f(x)))
+assert (X - X.H).norm() < 1e-10

@@ -2,7 +2,7 @@ r"""
 An exact example, and the order of limits
 =========================================
 
-**Does more data remove spurious eigenvalues? Does a larger dictionary?**
+**A residual is large. Will more data lower it? Will a larger dictionary?**
 
 Extended dynamic mode decomposition (EDMD) has two sizes: the number :math:`M` of snapshots, and the
 number :math:`N` of functions :math:`\psi_1, \dots, \psi_N` in the dictionary. It sees the data only
@@ -63,8 +63,9 @@ plt.show()
 # The sawtooth takes the same values as :math:`g`, equally often, so it has the same norm. This
 # holds for every function, because doubling leaves evenly spread states evenly spread. An operator
 # that keeps all norms is an *isometry*, and its eigenvalues must have modulus 1. So 1/2 and 1/4 are
-# spurious, and no amount of data removes them. By Pythagoras, the part that EDMD drops has the size
-# :math:`\sqrt{1 - |\lambda|^2}`, which gives the two residuals above.
+# not eigenvalues of :math:`\mathcal K`, and no amount of data removes them from the fit. By
+# Pythagoras, the part that EDMD drops has the size :math:`\sqrt{1 - |\lambda|^2}`, which gives the
+# two residuals above.
 #
 # Nor does a larger dictionary remove them. With the monomials up to degree 4, both are still there,
 # and they have company:
@@ -73,6 +74,13 @@ larger = doubling.galerkin(ka.Monomials(4))
 print("eigenvalues:", larger.eigenvalues)
 
 # %%
+# Numbers that stay in place like this are no accident. They are the map's *resonances*: the rates
+# at which correlations between smooth observables decay. For our :math:`g`, the correlation
+# :math:`\langle \mathcal K^n g, g\rangle` is exactly :math:`2^{-n} \|g\|^2`. So the residual
+# rightly denies that :math:`g` is an eigenfunction, and yet 1/2 tells us something true.
+# :doc:`A later lesson <06_two_sides_and_resonances>` finds these numbers as eigenvalues of the
+# adjoint.
+#
 # Finitely much data
 # ------------------
 #
@@ -138,7 +146,8 @@ plt.show()
 # With 20,000 snapshots the computed residual stays at the floor, where the constant function puts
 # it. With 40, it sinks far below as :math:`N` approaches :math:`M`. A large space holds a function
 # that nearly satisfies :math:`g(F(x)) = g(x)/2` at the 40 sampled states, while it does something
-# quite different between them. This is overfitting, and it makes a false eigenvalue look genuine.
+# quite different between them. This is overfitting, and it makes a false eigenfunction look
+# genuine.
 #
 # So the two limits cannot be swapped. The guarantees hold if the data grows first and the
 # dictionary second, :math:`\lim_{N\to\infty}\lim_{M\to\infty}`. In practice, keep :math:`M` many
@@ -154,3 +163,40 @@ plt.show()
 #    :math:`b`. Show that the dictionary :math:`x, y, x^2` gives residuals that are exactly zero.
 # 3. With :math:`M = 40` and :math:`N = 31`, ``validate`` the spectrum on fresh snapshots. How do
 #    its residuals change?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The error falls faster than :math:`1/M`, so a further digit costs at most ten times the
+# data.
+
+errors = []
+for M in sizes[:5]:
+    rules = [ka.Quadrature.sobol(M, (0, 1), rng=rng) for _ in range(5)]
+    fits = [ka.GalerkinOperator(ka.Monomials(2), ka.SnapshotData.from_map(F, q)) for q in rules]
+    errors.append(np.mean([abs(K.A - limit).max() for K in fits]))
+rate = ka.testing.convergence_order(sizes[:5], errors)
+print(f"The error falls like M^-{rate:.2f}")
+assert rate > 1
+
+# %%
+# **2.** The images of :math:`x`, :math:`y` and :math:`x^2` are combinations of those three
+# functions, so the projection drops nothing. The eigenvalues are :math:`a`, :math:`b` and
+# :math:`a^2`.
+
+y, a, b = sympy.symbols("y a b", real=True)
+system = System([a * x, b * y + (a**2 - b) * x**2], Measure({x: (-1, 1), y: (-1, 1)}))
+closed = system.galerkin([x, y, x**2])
+assert set(closed.eigenvalues) == {a, b, a**2}
+assert all(residual == 0 for residual in closed.residuals)
+
+# %%
+# **3.** They rise, until each is at least the distance from its eigenvalue to the unit circle, up
+# to sampling error. That is the floor for an isometry.
+
+overfitted = ka.GalerkinOperator(ka.Fourier(15, period=1), snapshots(40)).spectrum()
+validated = overfitted.validate(snapshots(20_000))
+print(f"median: {np.median(overfitted.residuals):.2f}, then {np.median(validated.residuals):.2f}")
+assert np.median(validated.residuals) > np.median(overfitted.residuals)
+assert np.all(validated.residuals > abs(abs(validated.eigenvalues) - 1) - 0.05)

@@ -178,8 +178,53 @@ plt.show()
 # Exercises
 # ---------
 #
-# 1. Use 200 centres. Does the median residual fall? How far round the circle do the contours reach?
-# 2. Draw ``K.pseudoeigenfunction(np.exp(0.4j))``, the function with the least residual at that
+# 1. Use 200 of the states as centres. Does the median residual fall? How far round the circle do
+#    the contours reach?
+# 2. Draw ``K.pseudoeigenfunction(np.exp(0.3j))``, the function with the least residual at that
 #    point. On which orbits is it large, and what is their period?
 # 3. Keep all the states of the square. Orbits leave it, so it is not invariant. Does the least
 #    residual at each point still exceed its distance from the circle?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** No, the median residual rises, since a larger matrix has more polluting eigenvalues too.
+# But the contour at 0.3 reaches further round the circle. The pseudospectrum converges, and the
+# eigenvalues need not.
+
+finer = ka.GalerkinOperator(ka.Constant() + ka.RadialBasis(states[:200], gamma=0.5), data)
+angles = np.linspace(0, np.pi, 32)
+reach = [angles[op.pseudospectrum(np.exp(1j * angles)).residuals < 0.3].max() for op in (K, finer)]
+median = np.median(finer.spectrum().residuals)
+print(f"median {median:.2f}, and the angle reached grows from {reach[0]:.1f} to {reach[1]:.1f}")
+assert median > np.median(spectrum.residuals)
+assert reach[1] > reach[0]
+
+# %%
+# **2.** An angle of 0.3 in a step of 0.3 is a period of :math:`2\pi`. The function is largest on
+# the orbits through both wells whose energy is near 0.8, and they have about that period.
+
+packet = K.pseudoeigenfunction(np.exp(0.3j))
+ka.plot(packet, part="abs").set(xlabel="position x", ylabel="velocity y")
+plt.show()
+size = abs(packet(states))
+level = np.median(energy[size > np.quantile(size, 0.9)])
+position = duffing.trajectories([0, np.sqrt(2 * level)], 500, 0.01)[:, 0]
+period = 2 * 0.01 * np.argmax(position < 0)
+print(f"energy {level:.2f}, period {period:.1f}")
+assert abs(level - 0.8) < 0.1
+assert abs(period - 2 * np.pi) < 0.5
+
+# %%
+# **3.** No. The states are not spread in the same way after a step, so a function can lose much of
+# its norm. The operator is not unitary for this measure, and small residuals appear well inside the
+# circle.
+
+leaking = ka.GalerkinOperator(
+    ka.RadialBasis(square[:50], gamma=0.5), ka.SnapshotData(square, duffing.flow(square, dt))
+)
+inside = np.linspace(0, 0.9, 10)
+shortfall = (1 - inside - leaking.pseudospectrum(inside).residuals).max()
+print(f"The least residual is up to {shortfall:.2f} below the distance.")
+assert shortfall > 0.1

@@ -173,8 +173,42 @@ plt.show()
 # Exercises
 # ---------
 #
-# 1. Repeat with another orbit, by passing ``rng=1`` to ``snapshots``. Which digits persist? Then
-#    ``validate`` the first spectrum on that orbit.
-# 2. Use 500 delays. What happens to the level of the curve between its dips?
+# 1. Repeat with another orbit of 20,000 samples, by passing ``rng=1`` to ``snapshots``. Which
+#    digits persist? Then ``validate`` the first spectrum on that orbit.
+# 2. Use 125 delays. What happens to the level of the curve between its dips?
 # 3. Use delays of :math:`x` alone, with ``ka.Delays(250).on(0)``. The system is symmetric under
 #    :math:`(x, y) \mapsto (-x, -y)`. Why does that hide the rhythm?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The loop's frequency keeps about two digits, and its residual one. On the new orbit, the
+# old eigenfunction has much the same residual as before, so it was not overfitted.
+
+other = ka.systems.Lorenz().snapshots(samples=20_000, dt=dt, rng=1)
+again = ka.GalerkinOperator(ka.Delays(250) + ka.Constant(), other, tolerance=1e-10).spectrum()
+frequency = again.nearest(loop.eigenvalue).frequency
+residual = spectrum[:3].validate(other).nearest(loop.eigenvalue).residual
+print(f"frequency {frequency:.3f}, and the old eigenfunction's residual {residual:.3f}")
+assert abs(frequency - loop.frequency) < 0.05
+assert 0.5 < residual / loop.residual < 2
+
+# %%
+# **2.** The level is about :math:`\pi` over the number of delays, so it nearly doubles.
+
+fewer = ka.GalerkinOperator(ka.Delays(125), other, tolerance=1e-10)
+circle = np.exp(2j * np.pi * frequencies[::3] * dt)
+ratio = np.median(fewer.pseudospectrum(circle).residuals) / np.median(least)
+print(f"The level is {ratio:.1f} times as high.")
+assert 1.5 < ratio < 2.4
+
+# %%
+# **3.** Every delay of :math:`x` changes sign under the symmetry, and so does every combination of
+# them. The loop's clock is the same on both wings, so it is orthogonal to them all. The deep dip is
+# gone.
+
+odd = ka.GalerkinOperator(ka.Delays(250).on(0), other, tolerance=1e-10)
+dip = float(odd.pseudospectrum(np.exp(1j * np.angle(loop.eigenvalue))).residuals)
+print(f"At the loop's frequency, the least residual is {dip:.4f}.")
+assert dip > 1.5 * least.min()

@@ -179,3 +179,47 @@ plt.show()
 # 3. Measure the error at :math:`\theta = 0.6` and at 0.9. How does nearness to the jump delay each
 #    filter's rate?
 # 4. Which of the filters keep the density of a single atom from going negative?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The estimate also picks up the density near the atom, but that part falls like :math:`1/N`.
+
+mixed = xi + ka.AtomicMeasure([2], [10])
+masses = np.array([mixed.moments(N).atom_mass(2) for N in (32, 256)])
+print(masses.round(2))
+assert abs(masses[1] - 10) < abs(masses[0] - 10) / 4
+
+# %%
+# **2.** The interpolatory rule must build the atom from weights of both signs, unless the atom
+# happens to lie at one of its angles. So its total variation jumps about, and its largest values
+# grow slowly, like :math:`\log N`. The weights of the Gauss–Szegő rule are positive, so its total
+# variation stays at the total power.
+
+variations = []
+for N in (16, 64, 256):
+    rules = [mixed.moments(n).interpolatory() for n in range(N, N + 8)]
+    variations.append(max(rule.total_variation for rule in rules) - mixed.mass)
+    assert np.isclose(mixed.moments(N).gauss_szego().total_variation, mixed.mass)
+print("excess over the total power:", np.round(variations, 1))
+assert 0 < variations[0] < variations[1] < variations[2] < 3 * variations[0]
+
+# %%
+# **3.** A filter looks about :math:`1/N` to either side, so what counts is :math:`N` times the
+# distance to the jump. At a quarter of the distance, each filter needs at least twice the moments
+# for the same error.
+
+for nu in filters:
+    worst = {}
+    for theta, j in ((0.6, 3), (0.9, 4)):
+        nearby = theta + np.linspace(-0.03, 0.03, 20)
+        worst[theta] = abs(moments[j].filtered(nu).density(nearby) - density(nearby)).max()
+    print(f"{nu.name}: {worst[0.6]:.0e} at 0.6 with N = 64, {worst[0.9]:.0e} at 0.9 with N = 128")
+    assert worst[0.9] > worst[0.6]
+
+# %%
+# **4.** Only the hat does. Its kernel is Fejér's, which is a square.
+
+atom, circle = ka.AtomicMeasure([0], [1]).moments(30), np.linspace(-np.pi, np.pi, 2001)
+assert [nu.name for nu in filters if atom.filtered(nu).density(circle).min() > -1e-12] == ["hat"]

@@ -176,3 +176,36 @@ plt.show()
 #    operators. Check it against ``smooth`` for the pendulum.
 # 3. Use ``U.projector`` to find the share of :math:`\|g\|^2` that advances by between 0.5 and 1 in
 #    a step.
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The humps between the peaks break into teeth, one for each atom. The spacing :math:`2\pi/N`
+# would have to shrink by the same factor of ten as :math:`\varepsilon`, which takes 4,000 delays.
+
+from scipy.signal import find_peaks
+
+comb = measures["simple"].smooth(ka.RationalKernel(1, epsilon=0.005))
+ka.plot(comb, limits=(0, 1.2))
+plt.show()
+angles = np.linspace(0, 1.2, 1201)
+teeth = angles[find_peaks(comb.density(angles))[0]]
+assert abs(np.median(np.diff(teeth)) - 2 * np.pi / 400) < 0.003
+
+# %%
+# **2.** A rational kernel is a sum of a few resolvents, so the two agree to round-off.
+
+kernel, angles = ka.RationalKernel(2, epsilon=0.08), np.array([0.7, 0.9, 1.6])
+direct = U.spectral_measure(g).smooth(kernel).density(angles)
+assert np.allclose(ka.smooth_by_resolvent(U, g, kernel).density(angles), direct)
+
+# %%
+# **3.** The share is the squared norm of the projected function, which is also the mass that the
+# spectral measure gives to the arc.
+
+f, measure = U.space.project(g), U.spectral_measure(g)
+share = (U.projector(0.5, 1) @ f).norm() ** 2 / f.norm() ** 2
+print(f"The share is {share:.0%}.")
+on_arc = (measure.angles >= 0.5) & (measure.angles < 1)
+assert np.isclose(share, measure.weights[on_arc].sum() / measure.mass)

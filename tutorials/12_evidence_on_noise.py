@@ -140,3 +140,36 @@ plt.show()
 # 1. Use 20 delays in place of 200, and then 400. How do the residuals of the noise change?
 # 2. Lower the tone's amplitude until the test loses it. Then make the record four times as long.
 # 3. Test the red noise with ``noise="white"``. What does the wrong model of the noise cost?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The residuals fall as the delays grow, roughly like one over the square root of their
+# number. With enough delays, noise passes any tolerance.
+
+white, medians = ka.SnapshotData.from_trajectory(noise), []
+for delays in (20, 400):
+    medians.append(np.median(ka.GalerkinOperator(ka.Delays(delays), white).spectrum().residuals))
+print(np.round(medians, 2))
+assert 0.7 < medians[0] / medians[1] / np.sqrt(400 / 20) < 1.4
+
+# %%
+# **2.** The evidence for a tone grows with its squared amplitude times the length of the record. So
+# four times the length finds a tone of half the size. An amplitude of 0.08 is lost in 4,000
+# readings, and found in 16,000.
+
+faint = np.append(noise, rng.standard_normal(12_000))
+faint += 0.08 * np.cos(0.16 * np.pi * np.arange(16_000))
+assert [len(ka.optimized_dmd(faint[:length])) for length in (4000, 16_000)] == [0, 2]
+
+# %%
+# **3.** Judged against a flat level, the strong low frequencies of red noise look significant, and
+# are reported as modes that do not exist. We use the first 300 readings, since each false mode
+# takes time to fit.
+
+with warnings.catch_warnings(record=True):
+    warnings.simplefilter("always")
+    false_modes = ka.optimized_dmd(red[:300], noise="white")
+print(f"{len(false_modes)} false modes")
+assert len(false_modes) > len(ka.optimized_dmd(red[:300])) == 0

@@ -131,3 +131,44 @@ plt.show()
 #    you believe them?
 # 3. Fit the yearly sunspot numbers in ``statsmodels.datasets.sunspots``. Their cycle of about 11
 #    years is irregular. Where is it in the picture with ``view="density"``?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The frequencies move by less than their standard errors, while the end of the forecast
+# moves by more than a part per million. The cycles are well determined, and the trend is a guess.
+
+cubic = ka.optimized_dmd(co2[past], times=years[past], trend=3)
+moved = abs(np.sort(cubic.frequencies) - np.sort(modes.frequencies))
+shift = abs(cubic.predict(steps=steps) - forecast)[-1]
+print(f"The frequencies move by up to {moved.max():.0e}, and the forecast by {shift:.1f} ppm.")
+assert np.all(moved < modes.frequency_errors[np.argsort(modes.frequencies)])
+assert shift > 1
+
+# %%
+# **2.** Slow modes appear, with periods of several years. They are the wandering about the
+# parabola, which white noise cannot explain and which therefore passes for cycles. Do not believe
+# them. Every eighth week is enough to show this, and is quicker to fit.
+
+import warnings
+
+with warnings.catch_warnings(record=True):
+    warnings.simplefilter("always")
+    white = ka.optimized_dmd(co2[past][::8], times=years[past][::8], trend=2, noise="white")
+print(np.sort(white.frequencies[white.frequencies > 0]).round(2))
+assert np.any(abs(white.frequencies) < 0.5)
+
+# %%
+# **3.** No mode is reported. The cycle is a peak in the curve of the noise, near 0.09 cycles a
+# year. A cycle that loses its phase is a peak of a continuous spectrum, as in
+# :doc:`the lesson on resonances <06_two_sides_and_resonances>`.
+
+spots = pd.read_csv(files("statsmodels.datasets.sunspots") / "sunspots.csv")
+solar = ka.optimized_dmd(spots["SUNACTIVITY"].to_numpy(), times=spots["YEAR"].to_numpy())
+print(solar)
+ax = ka.plot(solar, view="density")
+plt.show()
+assert len(solar) == 0
+frequencies, power = ax.lines[0].get_data()
+assert abs(frequencies[np.argmax(power * (frequencies > 0.04))] - 0.09) < 0.015

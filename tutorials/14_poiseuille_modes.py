@@ -168,3 +168,36 @@ plt.show()
 #    the curve of errors change?
 # 3. Add noise of size :math:`10^{-6}` to the snapshots. Find it in the singular values, and choose
 #    a ``tolerance`` for ``dmd`` that cuts it off.
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The residual from the data is the true one.
+
+mode, eigenvalue = modes.modes[10], modes.eigenvalues[10]
+direct = np.linalg.norm(flow.propagator() @ mode - eigenvalue * mode)
+assert np.isclose(direct, modes.residuals[10], rtol=1e-3)
+
+# %%
+# **2.** The error falls on the snapshots that were favoured, and rises on the early ones.
+
+three, weights = modes[:3], np.where(np.arange(100) < 70, 0.01, 1)
+even, late = (
+    np.linalg.norm(three.reconstruct(a) - states, axis=1)
+    for a in (three.amplitudes(), three.amplitudes(weights=weights))
+)
+assert np.linalg.norm(late[70:]) < np.linalg.norm(even[70:])
+assert np.linalg.norm(late[:70]) > np.linalg.norm(even[:70])
+
+# %%
+# **3.** The singular values stop falling, and level off at the noise. A tolerance of twice that
+# level keeps fewer modes than before, and the unstable one is still accurate.
+
+noise = 1e-6 * np.random.default_rng(0).standard_normal(states.shape)
+noisy = ka.SnapshotData.from_trajectory(states + noise)
+level = ka.dmd(noisy, rank=5).singular_values[30]
+cut = ka.dmd(noisy, tolerance=2 * level)
+print(f"The noise lies at {level:.0e}, and the rank is {cut.rank}.")
+assert 5 < cut.rank < 26
+assert abs(cut.eigenvalues - modes.eigenvalues[0]).min() < 1e-5

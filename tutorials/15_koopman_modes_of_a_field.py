@@ -122,8 +122,54 @@ plt.show()
 # Exercises
 # ---------
 #
-# 1. Use 75 snapshots, and then 1,200. How do the width of the dips and the cosines change?
+# 1. Use only 75 snapshots. How do the width of the dips and the cosines change?
 # 2. Take the average at 0.01 and at 0.02 from a minimum. How exact must the angle be, and why?
 # 3. Build the kernel operator on the first half of the snapshots, with ``rank=9``. Give its
 #    ``dictionary`` to a ``GalerkinOperator`` on the second half, which has ample data for nine
 #    functions. What are the ordinary residuals of the four waves?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** A dip is about :math:`2\pi/n` wide for :math:`n` snapshots, so these are wider. The average
+# cuts the noise only by :math:`\sqrt n`, so the cosines fall.
+
+
+def matches(snapshots, angles):
+    """The cosine between each planted shape and the average at its angle."""
+    averages = ka.laplace_average(snapshots, np.exp(1j * angles)).reshape(4, -1)
+    known = np.reshape(shapes, (4, -1))
+    norms = np.linalg.norm(averages, axis=1) * np.linalg.norm(known, axis=1)
+    return abs(np.sum(averages.conj() * known, axis=1)) / norms
+
+
+brief = ka.SnapshotData.from_trajectory(field[:75])
+nearby, widths = np.exp(1j * (planted[1] + np.linspace(-0.2, 0.2, 201))), []
+for operator in (K, ka.KernelOperator(ka.ReproducingKernel.gaussian(), brief)):
+    dip = operator.pseudospectrum(nearby).residuals
+    widths.append(0.4 * np.mean(dip < (dip.min() + dip.max()) / 2))
+print("widths:", np.round(widths, 3), "cosines:", matches(brief, planted).round(2))
+assert 2 < widths[1] / widths[0] < 6
+assert np.all(matches(brief, planted) < cosines)
+
+# %%
+# **2.** An error :math:`\delta` in the angle turns the wave by :math:`n\delta` over the record. At
+# :math:`\delta = 2\pi/300 \approx 0.02` that is a full turn, and the wave cancels itself. So the
+# error must be well below :math:`2\pi/n`.
+
+assert np.all(matches(data, planted + 0.01) > 0.75)
+assert np.all(matches(data, planted + 0.02) < 0.35)
+
+# %%
+# **3.** The frequencies are right again. These residuals are averages over new data, so they can be
+# compared with a tolerance: they are the relative error of one step, which here comes from the
+# noise.
+
+early, late = (ka.SnapshotData.from_trajectory(half) for half in np.split(field, 2))
+learned = ka.KernelOperator(ka.ReproducingKernel.gaussian(), early, rank=9).dictionary
+second = ka.GalerkinOperator(learned, late).spectrum()
+pairs = [second.nearest(np.exp(1j * angle)) for angle in planted]
+print("residuals:", np.round([pair.residual for pair in pairs], 2))
+assert np.allclose([np.angle(pair.eigenvalue) for pair in pairs], planted, atol=0.01)
+assert all(pair.residual < 0.15 for pair in pairs)

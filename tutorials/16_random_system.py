@@ -155,3 +155,37 @@ plt.show()
 # 2. Fit ``from_successors(dictionary, *well.successors(), dt=0.1)``, and compare the bounds.
 # 3. Use ``ka.Monomials(1)`` as the dictionary. How wrong is the time scale, and does the residual
 #    warn you?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** Hops become several times rarer. The same amount of data then holds fewer of them, so the
+# relative error grows too.
+
+cold = ka.systems.DoubleWell(temperature=0.25, dt=0.1).snapshots(count=200, steps=1000, rng=rng)
+slower = ka.jackknife(hopping_time, ka.StochasticOperator.reversible(dictionary, cold))
+print(f"{slower.value:.1f} ± {slower.error:.1f}")
+assert slower.value > 4 * estimate.value
+assert slower.error / slower.value > estimate.error / estimate.value
+
+# %%
+# **2.** The eigenvalues are the same, and the bounds are again far below the usual residuals. This
+# fit needs restarts, but does not need the system to be reversible.
+
+restarted = ka.StochasticOperator.from_successors(dictionary, *well.successors(), dt=0.1)
+found = restarted.spectrum(3)
+print("bounds:", found.residual_bounds.round(3))
+assert np.allclose(np.sort(found.eigenvalues.real)[::-1], exact, atol=0.02)
+assert found.residual_bounds.max() < 0.2
+
+# %%
+# **3.** The time scale is too short, because :math:`x` mixes the slow eigenfunction with fast ones.
+# The residual does warn: it is well above that of the good dictionary, and is larger than
+# :math:`1 - \lambda`, on which the time scale depends.
+
+crude = ka.StochasticOperator.reversible(ka.Monomials(1), data).spectrum()
+j = crude.eigenvalues.real.argmin()
+print(f"time scale {crude.time_scales[j]:.2f}, residual {crude.residuals[j]:.3f}")
+assert crude.time_scales[j] < 0.7 * true_time
+assert crude.residuals[j] > max(slow.residual_bounds[1], 1 - crude.eigenvalues[j].real)

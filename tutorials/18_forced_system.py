@@ -29,14 +29,14 @@ import koopalg as ka
 dt = 0.1
 
 
-def respond(forces, beta):
-    """The positions and velocities of a mass that starts at rest."""
+def respond(forces, beta, start=(0, 0)):
+    """The positions and velocities of the mass, which starts at rest by default."""
 
     def motion(state, _, u):
         x, v = state
         return v, u - 0.4 * v - 4 * x - beta * x**3
 
-    states = [np.zeros(2)]
+    states = [np.array(start, float)]
     for u in forces:
         states.append(odeint(motion, states[-1], [0, dt], args=(u,))[-1])
     return np.array(states)
@@ -143,6 +143,44 @@ plt.show()
 #    get its frequency and damping?
 # 2. Pass ``bilinear=True``, which adds the products of the force with the dictionary. How much does
 #    that help without relifting?
-# 3. Change ``respond`` so that the force is the feedback :math:`u = -x`, from a start at
+# 3. Call ``respond`` one step at a time, with the feedback :math:`u = -x`, from a start at
 #    :math:`x = 1`. Fit it and read the error. Why could no method separate that force from the
 #    spring?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** Yes. Two consecutive positions, with the forces between them, determine the velocity.
+
+positions = ka.SnapshotData.from_trajectory(states[:, 0], dt=dt)
+delayed = ka.ControlledOperator(ka.Delays(2), positions, forces).spectrum()
+print(delayed)
+assert abs(delayed.eigenvalues - knowing.eigenvalues[0]).min() < 1e-4
+
+# %%
+# **2.** It helps in the first steps. The terms of higher degree are still missing, so after 40
+# steps relifting remains far better.
+
+bilinear = ka.ControlledOperator(ka.Monomials(3), stiff, forces, bilinear=True)
+improved = bilinear.prediction_errors(40)[:, 0]
+print("error relative to the cubic model's:", (improved / errors["cubic"])[[0, 9, 39]].round(2))
+assert improved[9] < errors["cubic"][9]
+assert improved[-1] > 5 * errors["cubic, relifted"][-1]
+
+# %%
+# **3.** The force is a function of the state, so a stiffer spring with no force would give the same
+# record. No data from this experiment can tell the two apart. Add a random part to the force.
+
+looped = [np.array([1.0, 0.0])]
+for _ in range(200):
+    looped.append(respond([-looped[-1][0]], beta=0, start=looped[-1])[-1])
+looped, refusal = np.array(looped), ""
+try:
+    ka.ControlledOperator(
+        ka.Coordinates(), ka.SnapshotData.from_trajectory(looped), -looped[:-1, 0]
+    )
+except ka.KoopalgError as error:
+    refusal = str(error)
+print(refusal)
+assert "feedback" in refusal

@@ -93,23 +93,33 @@ print(f"Their ratio is {ratio.value:.4f} ± {ratio.error:.4f}, and should be {12
 # A forecast
 # ----------
 #
-# The idea was meant to improve long forecasts, so we continue the record for 300 steps, and look at
-# the last 60 of them.
+# The idea was meant to improve long forecasts, so we continue the record for 300 steps, and compare
+# both forecasts with the tones.
 
 forecasts = {"EDMD": K.predict(steps=300), "undamped": model.predict(steps=300)}
 
-_, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
-ax.plot(t[-60:] - 3999, signal[-60:], color="0.75", linewidth=5, label="tones without noise")
+ahead, misses = np.arange(1, 301), {}
+_, (top, bottom) = plt.subplots(2, figsize=(9, 5.2), sharex=True, layout="constrained")
+top.plot(ahead, signal[4000:], color="0.75", linewidth=4, label="tones without noise")
 for name, values in forecasts.items():
-    ax.plot(t[-60:] - 3999, values[-60:], label=name)
-ax.set(xlabel="steps ahead", ylabel="reading", ylim=(-2, 2.6))
-ax.legend(ncols=3, loc="upper center")
+    squares = (values - signal[4000:]) ** 2
+    misses[name] = np.sqrt(squares.reshape(6, 50).mean(axis=1))
+    top.plot(ahead, values, linewidth=1, label=name)
+    bottom.stairs(misses[name], np.arange(0, 301, 50), baseline=None, linewidth=2)
+    print(f"{name} misses the tones by {np.sqrt(squares.mean()):.2f} over the whole forecast.")
+top.set(ylabel="reading", ylim=(-2.1, 2.9))
+top.legend(ncols=3, loc="upper center")
+bottom.set(xlabel="steps ahead", ylabel="miss in each 50 steps", ylim=(0, 0.5))
 plt.show()
 
 # %%
-# EDMD's forecast has faded to about half the size of ours. Ours is not exact either, since it takes
-# the size of each tone from the last 20 noisy readings. One forecast can be lucky or unlucky, so
-# ``prediction_errors`` averages over many, each on a block that was left out of the fit.
+# EDMD's forecast fades and ours does not, as we intended. Yet ours is the worse of the two over the
+# whole forecast, and is better only near its end. Both take the size of each tone from the last 20
+# noisy readings, which here happen to overstate it. EDMD's fading undoes that error for a while,
+# and we keep it.
+#
+# So one forecast settles nothing, for or against. ``prediction_errors`` averages over many, each on
+# a block that was left out of the fit.
 #
 # A fair test also needs a case in which the assumption is false. In our second record, random kicks
 # keep two damped oscillators going. The record does not fade, but the effect of each kick does.
@@ -132,9 +142,10 @@ plt.show()
 
 # %%
 # On the left, our error stays near 0.55, little above the sensor's noise of 0.5, which nothing can
-# predict. EDMD's error climbs. On the right, the order is reversed: the oscillators forget their
-# phase, so the best forecast does fade, and ours goes on with confidence in the wrong phase. The
-# method is as good as its assumption, and held-out errors show which case you are in.
+# predict. EDMD is as good for the first 50 steps or so, and then its error climbs. On the right,
+# the order is reversed: the oscillators forget their phase, so the best forecast does fade, and
+# ours goes on with confidence in the wrong phase. The method is as good as its assumption, and
+# held-out errors show which case you are in.
 #
 # Checking the laws
 # -----------------
@@ -161,7 +172,8 @@ except AssertionError as error:
 # The divisor is a number that came from the data. The jackknife would hold it fixed while it
 # changed the data, and so give wrong error bars. Passing ``refit=rescaled`` to ``Approximation``
 # mends that. :doc:`Similar checks </testing>` exist for a dictionary or a filter of your own, and
-# :doc:`seven published variants </methods>` are written in the same way as ours.
+# :doc:`seven published variants </methods>` are written in the same way as ours. The next lesson
+# shows how to write such a check yourself.
 #
 # Exercises
 # ---------
@@ -170,3 +182,37 @@ except AssertionError as error:
 #    to their residuals, and to the forecast? Mend the formula so that it leaves them alone.
 # 2. Compare ``undamped`` with ``ka.methods.forward_backward`` on both records.
 # 3. Try ``K.polar()``, the nearest unitary operator, as the formula. How far is it from ours?
+
+# %%
+# Solutions
+# ---------
+#
+# **1.** The residuals of the noise's eigenvalues rise, and the forecast gets worse, since noise
+# that should be forgotten now rings for ever. The mended formula moves only the eigenvalues that
+# are near the circle already.
+
+full = ka.GalerkinOperator(ka.Delays(20), ka.SnapshotData.from_trajectory(record[:4000]))
+mended = ka.Approximation(full, full.calculus(lambda z: np.where(abs(z) > 0.98, z / abs(z), z)))
+plain, moved = full.spectrum().residuals, undamped(full).spectrum().residuals
+print(f"median residual {np.median(plain):.2f}, and {np.median(moved):.2f} when moved")
+assert np.median(moved) > np.median(plain)
+careless, careful = (m.prediction_errors(50).mean() for m in (undamped(full), mended))
+print(f"error {careless:.2f}, and {careful:.2f} when mended")
+assert careful + 0.02 < careless
+
+# %%
+# **2.** The forward–backward method also removes nearly all decay. So it behaves like ours: it
+# gains on the steady record, and loses on the kicked one, whose decay is real.
+
+for case, fitted in {"steady": K, "kicked": fit(kicked)}.items():
+    last = ka.methods.forward_backward(fitted).prediction_errors(200)[-1]
+    print(f"{case}: {last:.2f}, where ours has {errors[case, 'undamped'][-1]:.2f}")
+    assert abs(last / errors[case, "undamped"][-1] - 1) < 0.05
+
+# %%
+# **3.** They are very close. They would be equal if the eigenfunctions were orthogonal, and those
+# of two different tones nearly are.
+
+distance = (K.polar() - model).norm()
+print(f"The distance is {distance:.0e}.")
+assert distance < 0.01
