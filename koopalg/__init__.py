@@ -85,7 +85,9 @@ if TYPE_CHECKING:
         Transfer,
     )
     from koopalg.oscillations import FittedMode, FittedModes, optimized_dmd
+    from koopalg.oscillations.resonances import Resonance, Resonances, resonances
     from koopalg.plotting import plot
+    from koopalg.refinement import Refinement, learn, refine
     from koopalg.results import (
         Eigenpair,
         Estimate,
@@ -156,7 +158,10 @@ __all__ = [
     "Quadrature",
     "RadialBasis",
     "RationalKernel",
+    "Refinement",
     "ReproducingKernel",
+    "Resonance",
+    "Resonances",
     "SchurForm",
     "SingularValueDecomposition",
     "SmoothingKernel",
@@ -174,11 +179,14 @@ __all__ = [
     "jackknife",
     "laplace_average",
     "laplace_projection",
+    "learn",
     "load",
     "methods",
     "optimized_dmd",
     "plot",
     "read_data",
+    "refine",
+    "resonances",
     "save",
     "smooth_by_resolvent",
     "systems",
@@ -194,8 +202,10 @@ _LAYERS = (
     "results",
     "koopman",
     "modes",
+    "oscillations.resonances",  # before its parent, in which that name is the package
     "oscillations",
     "operators",
+    "refinement",
     "plotting",
     "storage",
     "io",
