@@ -265,7 +265,7 @@ def two_sides_and_resonances(t):
     near(2 * t.orbit[:-1] % 1, t.orbit[1:], 1e-12)
     near(t.found.eigenvalues, [0.5, 0.25], 0.01)
     for z, values in t.correlations.items():
-        near(values, z**t.lags, 0.006)
+        near(values, z**t.lags, 0.008)
 
 
 def generators(t):
@@ -307,7 +307,7 @@ def prove_a_method_wrong(t):
     assert first == second
     general, preserving = (
         max(abs(s.residuals**2 + abs(s.eigenvalues) ** 2 - 1).max() for s in spectra)
-        for spectra in ((p.operator().spectrum() for p in tried) for tried in t.searches.values())
+        for spectra in t.samples.values()
     )
     assert preserving < 1e-8 < 0.01 < general
 

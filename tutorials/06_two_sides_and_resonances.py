@@ -10,8 +10,8 @@ residual detects. Or its range may miss some function. A function that is orthog
 an eigenfunction of the adjoint, with the eigenvalue :math:`\bar z`. For a square matrix the two
 failures always come together. For an operator they need not, and so we must look from both sides:
 
-.. math:: \frac{1}{\|(\mathcal K - z)^{-1}\|} = \min\left(\inf_{\|g\| = 1} \|\mathcal K g - z g\|,\
-   \inf_{\|f\| = 1} \|\mathcal K^* f - \bar z f\|\right).
+.. math:: \frac{1}{\|(\mathcal K - z)^{-1}\|} = \min\left(\inf_{\|g\| = 1} \|\mathcal K g - z g\|,
+   \quad \inf_{\|f\| = 1} \|\mathcal K^* f - \bar z f\|\right).
 
 For a unitary operator, such as the last lesson's, both sides are equal. Here we return to the
 doubling map :math:`x \mapsto 2x \bmod 1`, for which they differ.
@@ -58,8 +58,8 @@ plt.show()
 # The dashed line is :math:`|1 - z|`, and sees nothing inside the circle. It cannot, since
 # :math:`\mathcal K` keeps norms. Yet :math:`\mathcal K` has no inverse: every :math:`g \circ F`
 # repeats after half the interval, so its range misses half of the waves. The adjoint shows this.
-# Its residual is 0 at the centre and small far beyond it, and falls further as the dictionary
-# grows.
+# Its residual is 0 at the centre and below 0.03 as far as :math:`z = 1/2`. Nearer to the circle it
+# needs a larger dictionary.
 #
 # Indeed, write :math:`e_k` for the wave of frequency :math:`k`. The transfer operator halves an
 # even :math:`k`, and removes a wave whose :math:`k` is odd. So for every :math:`|z| < 1`, the sum
@@ -85,7 +85,7 @@ _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 for z in (0.5, 0.25):
     values = smooth.nearest(z).eigenfunction(x).real
     left.plot(x, values * np.sign(values[-1]), label=f"eigenvalue {z}")
-for z in (0.6, 0.8):
+for z in (0.8, 0.6):
     right.plot(x, z**k @ np.cos(2 * np.pi * np.outer(2**k, x)), lw=0.8, label=f"eigenvalue {z}")
 left.set(title="polynomial eigenfunctions", xlabel="state x")
 right.set(title="the real parts of two other eigenfunctions", xlabel="state x")
@@ -99,10 +99,10 @@ plt.show()
 # round-off. The eigenfunctions on the left are smooth, while those on the right are jagged at every
 # scale.
 #
-# The eigenvalues that remain when only smooth functions are allowed are the *Pollicott–Ruelle
-# resonances*. They matter because we measure smooth functions. If :math:`f` is a sum of smooth
-# eigenfunctions :math:`f_j`, then its correlation with any :math:`g` is a sum of powers of the
-# resonances:
+# The eigenvalues that remain when we allow only functions with derivatives of every order on the
+# interval are the *Pollicott–Ruelle resonances*. They matter because we measure smooth functions.
+# If :math:`f` is a sum of smooth eigenfunctions :math:`f_j`, then its correlation with any
+# :math:`g` is a sum of powers of the resonances:
 #
 # .. math:: \langle \mathcal K^n g, f\rangle = \langle g, \mathcal K^{*n} f\rangle
 #    = \sum_j \bar\lambda_j^n\, \langle g, f_j\rangle.
@@ -118,22 +118,24 @@ bits = np.random.default_rng(0).integers(0, 2, 300_000)
 orbit = np.convolve(bits, 0.5 ** np.arange(1, 53), mode="valid")[::-1]
 found = ka.resonances(orbit, dictionary=ka.Monomials(2))
 print(found)
+print("eigenvalues:", found.eigenvalues.real.round(3))
 
-lags, correlations = np.arange(7), {}
+lags, correlations = np.arange(12), {}
 _, ax = plt.subplots(figsize=(7, 3.9), layout="constrained")
 for name, values, z in (("x", orbit, 0.5), ("x² − x", orbit**2 - orbit, 0.25)):
     g = (values - values.mean()) / values.std()
     correlations[z] = [np.mean(g[n:] * g[: len(g) - n]) for n in lags]
     (dots,) = ax.semilogy(lags, np.abs(correlations[z]), "o", label=f"correlation of {name}")
     ax.semilogy(lags, z**lags, color=dots.get_color(), linewidth=1, label=f"powers of {z}")
-ax.set(xlabel="steps n", ylabel="correlation")
+ax.set(xlabel="steps n", ylabel="size of the correlation", ylim=(1e-4, 1.5))
 ax.legend()
 plt.show()
 
 # %%
-# The table has 1/2 and 1/4, each with a standard error. The eigenvalue 1 is not listed, because the
-# mean is removed. In the picture, the correlations follow the powers of those two numbers, until
-# they sink into the sampling error at about 0.003.
+# The eigenvalues are close to 1/2 and 1/4. The table gives their logarithms, as growth rates with
+# standard errors. The eigenvalue 1 is not listed, because the mean is removed. In the picture, the
+# correlations follow the powers of those two numbers, until they sink into the sampling error at a
+# few thousandths.
 #
 # A large residual thus says that a pair is no eigenpair of :math:`\mathcal K` in this norm. It does
 # not say that the number means nothing. Nor does a small residual of the adjoint single out a

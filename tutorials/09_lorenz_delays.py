@@ -183,8 +183,8 @@ plt.show()
 # Solutions
 # ---------
 #
-# **1.** The loop's frequency keeps about two digits, and its residual one. On the new orbit, the
-# old eigenfunction has much the same residual as before, so it was not overfitted.
+# **1.** The loop's frequency keeps about two digits. On the new orbit, the old eigenfunction has
+# much the same residual as before, so it was not overfitted.
 
 other = ka.systems.Lorenz().snapshots(samples=20_000, dt=dt, rng=1)
 again = ka.GalerkinOperator(ka.Delays(250) + ka.Constant(), other, tolerance=1e-10).spectrum()

@@ -203,7 +203,7 @@ for N in (16, 64, 256):
     variations.append(max(rule.total_variation for rule in rules) - mixed.mass)
     assert np.isclose(mixed.moments(N).gauss_szego().total_variation, mixed.mass)
 print("excess over the total power:", np.round(variations, 1))
-assert 0 < variations[0] < variations[1] < variations[2] < 3 * variations[0]
+assert np.allclose(np.diff(variations), 7, atol=1.5)  # the same gain for each factor of 4
 
 # %%
 # **3.** A filter looks about :math:`1/N` to either side, so what counts is :math:`N` times the

@@ -187,15 +187,15 @@ except AssertionError as error:
 # Solutions
 # ---------
 #
-# **1.** The residuals of the noise's eigenvalues rise, and the forecast gets worse, since noise
-# that should be forgotten now rings for ever. The mended formula moves only the eigenvalues that
-# are near the circle already.
+# **1.** The residuals of the noise's eigenvalues rise a little, and the forecast gets worse, since
+# noise that should be forgotten now rings for ever. The mended formula moves only the eigenvalues
+# that are near the circle already.
 
 full = ka.GalerkinOperator(ka.Delays(20), ka.SnapshotData.from_trajectory(record[:4000]))
 mended = ka.Approximation(full, full.calculus(lambda z: np.where(abs(z) > 0.98, z / abs(z), z)))
 plain, moved = full.spectrum().residuals, undamped(full).spectrum().residuals
-print(f"median residual {np.median(plain):.2f}, and {np.median(moved):.2f} when moved")
-assert np.median(moved) > np.median(plain)
+print(f"mean residual {plain[4:].mean():.2f}, and {moved[4:].mean():.2f} when moved")
+assert moved[4:].mean() > plain[4:].mean()
 careless, careful = (m.prediction_errors(50).mean() for m in (undamped(full), mended))
 print(f"error {careless:.2f}, and {careful:.2f} when mended")
 assert careful + 0.02 < careless

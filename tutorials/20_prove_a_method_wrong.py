@@ -64,10 +64,10 @@ residuals_are_true()
 # A method that is too good to be true
 # ------------------------------------
 #
-# In the first lesson's record, and again for the doubling map, each residual was
-# :math:`\sqrt{1 - |\lambda|^2}`. That suggests a method: read the residuals off the eigenvalues,
-# and never compute the matrix :math:`L`. We state the claim for the squares, and keep each problem
-# that is tried, so that we can look at the last.
+# For the doubling map each residual was :math:`\sqrt{1 - |\lambda|^2}`, and in the first lesson's
+# record it was nearly so. That suggests a method: read the residuals off the eigenvalues, and never
+# compute the matrix :math:`L`. We state the claim for the squares, and keep each problem that is
+# tried, so that we can look at the last.
 
 tried = []
 
@@ -107,30 +107,38 @@ print(smallest.operator().spectrum())
 # .. math:: \operatorname{res}^2 = \frac{\|\mathcal K g\|^2}{\|g\|^2} - |\lambda|^2,
 #
 # and our method took the fraction to be 1. It is 1 if the map preserves the measure, as it did in
-# both examples that gave us the idea. We add that hypothesis by changing the strategy, and draw the
-# eigenpairs of both searches.
+# both examples that gave us the idea. We add that hypothesis by changing the strategy, and then
+# draw the eigenpairs of 50 problems of each kind.
 
-general, tried = tried, []
 preserving = strategies.finite_problems(strategies.measure_preserving_systems())
 print("counterexample:", counterexample(shortcut_is_right, preserving))
 
-searches = {"any map": general, "maps that preserve the measure": list(tried)}
+
+def sample(problems):
+    """The spectra of 50 problems."""
+    spectra = []
+    repeatable(given(problems)(lambda problem: spectra.append(problem.operator().spectrum())))()
+    return spectra
+
+
+kinds = {"any map": strategies.finite_problems(), "maps that preserve the measure": preserving}
+samples = {title: sample(problems) for title, problems in kinds.items()}
 arc = np.linspace(0, np.pi / 2, 100)
 _, axes = plt.subplots(1, 2, figsize=(9, 4), sharex=True, sharey=True, layout="constrained")
-for (title, problems), ax in zip(searches.items(), axes, strict=True):
+for (title, spectra), ax in zip(samples.items(), axes, strict=True):
     ax.plot(np.cos(arc), np.sin(arc), color="0.6", label="the shortcut")
-    for problem in problems:
-        spectrum = problem.operator().spectrum()
+    for spectrum in spectra:
         ax.plot(abs(spectrum.eigenvalues), spectrum.residuals, "C0.")
-    ax.set(title=title, xlabel="modulus |λ|", ylabel="residual", aspect="equal")
+    ax.set(title=title, xlabel="modulus |λ|", ylabel="residual", xlim=(0, 1.6), ylim=(-0.05, 1.6))
 axes[1].legend()
 plt.show()
 
 # %%
-# On the left, eigenpairs lie off the arc. On the right, every one is on it. A false claim has
-# become a theorem with a hypothesis, and the counterexample shows that the hypothesis is needed.
+# On the left, eigenpairs lie on both sides of the arc. On the right, every one is on it. A false
+# claim has become a theorem with a hypothesis, and the counterexample shows that the hypothesis is
+# needed.
 #
-# Treat each result of the :doc:`theory pages </theory/setting>` in the same way: test it, then drop
+# Treat each result of the :doc:`theory pages </theory/index>` in the same way: test it, then drop
 # one hypothesis and watch it fail. A test that you cannot make fail may be checking nothing. The
 # guide to :doc:`testing </testing>` lists strategies for measures, filters and random systems too.
 #
