@@ -11,6 +11,7 @@ from koopalg._support.arguments import Scalar, as_instance, as_scalar, as_tolera
 from koopalg._support.arrays import as_numeric, as_vector, finite_copy
 from koopalg._support.values import Array, Value, lazy
 from koopalg.algebra.conjugation import with_conjugate
+from koopalg.algebra.typesetting import latex_expansion
 from koopalg.data import Quadrature, SnapshotData
 from koopalg.data.labelled import values_of
 from koopalg.data.labels import aligned
@@ -336,6 +337,9 @@ class Observable(Value):
 
     def __repr__(self) -> str:
         return f"<Observable of norm {self.norm():.6g} in {self.space!r}>"
+
+    def _repr_latex_(self) -> str:
+        return f"${latex_expansion(geometry_of(self.space), self.coefficients, self.norm())}$"
 
     def _column(self, values: Array) -> Array:
         return (values.real if self._is_real else values)[:, 0]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import Scalar, as_count, as_instance, as_scalar, as_threshold
 from koopalg._support.arrays import finite_copy
+from koopalg._support.markup import html_table
 from koopalg._support.values import Array, lazy
 from koopalg.algebra import Observable, ObservableSpace, Operator
 from koopalg.algebra.expressions import ATOM
@@ -167,6 +168,16 @@ class Model(Operator):  # type: ignore[override]
         """The observable of norm 1 with the least residual at z. It takes O(N³)."""
         point = as_scalar(z, "z")
         return Observable(self.space, self._tested().least_residual_vector(point))
+
+    def _repr_html_(self) -> str:
+        """What was fitted to what. Showing an operator reads no data and solves nothing."""
+        geometry = self._geometry
+        cells = {
+            "space": geometry.origin,
+            "dimension": f"{geometry.dimension:,}" if geometry.is_ready else "not yet computed",
+            "time step": "none: a generator" if self.dt is None else f"{self.dt:g}",
+        }
+        return html_table(f"{type(self).__name__} {self}", list(cells), [list(cells.values())])
 
     def schur(self, select: Selection = None) -> SchurForm:
         """An orthonormal basis of the nearly invariant subspace of some eigenvalues, in O(N³).

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_positive, as_real
 from koopalg._support.arrays import as_numeric, finite_copy, roundoff
+from koopalg._support.markup import latex_moments, latex_number
 from koopalg._support.text import short_list
 from koopalg._support.values import Array, Value
 from koopalg.data import SnapshotData
@@ -196,3 +197,6 @@ class Moments(Value):
         if len(self) <= _LISTED_MOMENTS:
             return f"Moments({short_list(self.values)})"
         return f"<Moments up to order {self.order:,}, with c_0 = {self.values[0].real:.6g}>"
+
+    def _repr_latex_(self) -> str:
+        return latex_moments(self.values, latex_number)

@@ -3,6 +3,7 @@
 from koopalg.symbolic.dictionaries import SymbolicDictionary, expressions, formula
 from koopalg.symbolic.galerkin import ExactGalerkin, System
 from koopalg.symbolic.measure import Measure
+from koopalg.symbolic.moments import ExactMoments
 from koopalg.symbolic.smoothing import (
     exact_filter,
     filter_order,
@@ -14,6 +15,7 @@ from koopalg.symbolic.smoothing import (
 
 __all__ = [
     "ExactGalerkin",
+    "ExactMoments",
     "Measure",
     "SymbolicDictionary",
     "System",

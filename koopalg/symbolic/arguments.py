@@ -1,14 +1,18 @@
 """Checks of symbolic arguments. Text is never parsed, since SymPy would run it as code."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 import sympy
 
+from koopalg._support.values import Array
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 
 Expr: TypeAlias = Any
 """A SymPy expression or matrix. SymPy has no type annotations."""
+
+NEEDS_NUMBERS = "Give values, as in {a: 0.9}."
 
 
 def as_expression(value: object, name: str) -> Expr:
@@ -46,6 +50,18 @@ def as_variables(values: object) -> tuple[Expr, ...]:
     if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
         raise KoopalgValueError(f"variables must be distinct symbols, and are {list(symbols)}.")
     return symbols
+
+
+def as_parameters(parameters: Mapping[Expr, complex] | None) -> dict[Expr, Expr]:
+    """An exact value for each parameter."""
+    return {p: exact(as_expression(v, "A value")) for p, v in (parameters or {}).items()}
+
+
+def as_numbers(matrix: Expr) -> Array:
+    """A SymPy matrix with no parameters left, as a complex array."""
+    require_no_parameters([matrix], (), NEEDS_NUMBERS)
+    # Twice the digits of a float leave it correctly rounded. What is chopped is a zero in disguise.
+    return np.array(matrix.evalf(30, chop=1e-60), complex)
 
 
 def require_no_parameters(

@@ -3,26 +3,31 @@
 from collections.abc import Mapping, Sequence
 
 import attrs
-import numpy as np
 import sympy
 
-from koopalg._support.arguments import as_instance
+from koopalg._support.arguments import as_count, as_instance
 from koopalg._support.values import Value, lazy
 from koopalg.dictionaries import Dictionary
 from koopalg.errors import KoopalgValueError
 from koopalg.koopman import GalerkinOperator
 from koopalg.symbolic.arguments import (
+    NEEDS_NUMBERS,
     Expr,
     as_expression,
     as_expressions,
+    as_numbers,
+    as_parameters,
     exact,
     require_no_parameters,
 )
 from koopalg.symbolic.dictionaries import SymbolicDictionary, as_map, expressions
 from koopalg.symbolic.eigenvectors import eigenpairs
 from koopalg.symbolic.measure import Measure
+from koopalg.symbolic.moments import ExactMoments, warn_unless_isometric
+from koopalg.symbolic.typesetting import latex
 
-_NEEDS_NUMBERS = "Give values, as in {a: 0.9}."
+# Larger matrices do not fit across a notebook, and showing them would wait for 3N² integrals.
+_LARGEST_SHOWN = 8
 
 
 @attrs.frozen(slots=False, init=False)
@@ -71,11 +76,41 @@ class System(Value):
             dictionary = expressions(dictionary, self.measure.variables, self.F)
         return ExactGalerkin(self, tuple(map(exact, as_expressions(dictionary, "dictionary"))))
 
+    def moments(self, g: Expr, order: int) -> ExactMoments:
+        """The exact c_n = ⟨𝒦ⁿg, g⟩ for n = 0, …, `order`.
+
+        They are the moments of the spectral measure of g if the map preserves the measure. A
+        `KoopalgWarning` says when ‖𝒦g‖ differs from ‖g‖, which shows that it does not. Each moment
+        is one integral, whose degree or number of pieces may grow exponentially with n.
+
+        Examples
+        --------
+        >>> x = sympy.Symbol("x")
+        >>> doubling = System(sympy.Mod(2 * x, 1), Measure({x: (0, 1)}))
+        >>> doubling.moments(2 * x - 1, 3).values
+        (1/3, 1/6, 1/12, 1/24)
+        """
+        last, inner = as_count(order, "order", 0), self.measure.inner
+        orbit = [exact(as_expression(g, "g"))]
+        for _ in range(max(last, 1)):
+            orbit.append(self.koopman(orbit[-1]))
+        values = tuple(_tidy(inner(image, orbit[0])) for image in orbit[: last + 1])
+        squared_image_norm = _tidy(inner(orbit[1], orbit[1]))
+        warn_unless_isometric(values[0], squared_image_norm)
+        return ExactMoments(values, squared_image_norm)
+
     def numerical(self, parameters: Mapping[Expr, complex] | None = None) -> Dictionary:
         """The map as a function of (M, d) states, for ``SnapshotData.from_map``."""
         images = [component.subs(parameters or {}) for component in self.F]
-        require_no_parameters(images, self.measure.variables, _NEEDS_NUMBERS)
+        require_no_parameters(images, self.measure.variables, NEEDS_NUMBERS)
         return SymbolicDictionary(images, self.measure.variables)
+
+    def _repr_latex_(self) -> str:
+        return f"${self._latex()}$"
+
+    def _latex(self) -> str:
+        state, image = (", ".join(map(latex, side)) for side in (self.measure.variables, self.F))
+        return rf"F({state}) = " + (image if len(self.F) == 1 else rf"\left({image}\right)")
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -144,7 +179,7 @@ class ExactGalerkin(Value):
         self, parameters: Mapping[Expr, complex] | None = None, *, dt: float = 1.0
     ) -> GalerkinOperator:
         """The `GalerkinOperator` of these matrices, given a number for each parameter."""
-        values = {p: exact(as_expression(v, "A value")) for p, v in (parameters or {}).items()}
+        values = as_parameters(parameters)
         variables = self.system.measure.variables
         matrices = [matrix.subs(values) for matrix in (self.G, self.A, self.L)]
         if any(matrix.has(sympy.nan, sympy.zoo) for matrix in matrices):
@@ -152,8 +187,7 @@ class ExactGalerkin(Value):
             F, functions = ([f.subs(values) for f in fs] for fs in (self.system.F, self.functions))
             special = System(F, self.system.measure).galerkin(functions)
             matrices = [matrix.subs(values) for matrix in (special.G, special.A, special.L)]
-        require_no_parameters(matrices, (), _NEEDS_NUMBERS)
-        G, A, L = (np.array(matrix.evalf(30, chop=1e-60), complex) for matrix in matrices)
+        G, A, L = map(as_numbers, matrices)
         if not (G.imag.any() or A.imag.any() or L.imag.any()):
             G, A, L = G.real, A.real, L.real
         dictionary = SymbolicDictionary([f.subs(values) for f in self.functions], variables)
@@ -161,6 +195,19 @@ class ExactGalerkin(Value):
 
     def __repr__(self) -> str:
         return f"<ExactGalerkin of {list(self.system.F)} on {list(self.functions)}>"
+
+    def _repr_latex_(self) -> str | None:
+        """The map, the functions and the matrices. None leaves a notebook to show the text."""
+        if len(self.functions) > _LARGEST_SHOWN:
+            return None
+        try:
+            shown = {"G": self.G, "A": self.A, "L": self.L}
+        except KoopalgValueError:
+            return None
+        functions = ", ".join(map(latex, self.functions))
+        matrices = r",\quad ".join(f"{name} = {latex(matrix)}" for name, matrix in shown.items())
+        setting = rf"{self.system._latex()},\quad \psi = \left({functions}\right)"
+        return rf"$\begin{{array}}{{l}}{setting} \\ {matrices}\end{{array}}$"
 
     @property
     def _images(self) -> tuple[Expr, ...]:
