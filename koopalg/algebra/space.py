@@ -339,7 +339,7 @@ class Observable(Value):
         return f"<Observable of norm {self.norm():.6g} in {self.space!r}>"
 
     def _repr_latex_(self) -> str:
-        return f"${latex_expansion(geometry_of(self.space), self.coefficients, self.norm())}$"
+        return f"${latex_expansion(geometry_of(self.space), self.coordinates)}$"
 
     def _column(self, values: Array) -> Array:
         return (values.real if self._is_real else values)[:, 0]
