@@ -18,7 +18,7 @@ SHOWN_TERMS = 8
 
 
 def _html_text(text: str) -> str:
-    """Escaped text. A notebook typesets $…$ and \\(…\\) in HTML, but not across elements."""
+    """Escaped text. A notebook typesets TeX that it finds in HTML, but not across elements."""
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
 
 

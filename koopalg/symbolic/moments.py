@@ -68,7 +68,7 @@ def warn_unless_isometric(squared_norm: Expr, squared_image_norm: Expr) -> None:
     change = squared_image_norm - squared_norm
     if change.is_number and change.equals(0) is False:
         warn(
-            f"The map does not preserve the measure: ‖g‖² is {squared_norm}, and ‖𝒦g‖² is "
+            f"The map does not preserve the measure: ‖g‖² is {squared_norm}, and ‖g∘F‖² is "
             f"{squared_image_norm}. The correlations are exact, but they need not be the moments "
             "of a spectral measure."
         )
