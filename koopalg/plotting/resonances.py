@@ -89,8 +89,14 @@ def _poles(found: Resonances, poles: Poles, ax: Axes) -> None:
 
 def _damping(found: Resonances, poles: Poles, ax: Axes) -> None:
     shown = _one_of_each_pair(found, poles)
-    for short, label in ((False, "measured"), (True, "record too short")):
-        if len(part := shown[shown.too_short == short]):
+    known = np.isfinite(shown.damping_ratio_errors)
+    kinds = {
+        "measured": known & ~shown.too_short,
+        "record too short": shown.too_short,
+        "error unknown": ~known & ~shown.too_short,
+    }
+    for label, which in kinds.items():
+        if len(part := shown[which]):
             errors = np.array([part.damping_ratio_errors, part.frequency_errors])
             bars, color = _QUANTILE * np.where(np.isfinite(errors), errors, np.nan), next_color(ax)
             places = _frequencies(part, poles), part.damping_ratios
@@ -98,7 +104,7 @@ def _damping(found: Resonances, poles: Poles, ax: Axes) -> None:
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
     ax.set(xlabel=_FREQUENCY, ylabel="damping ratio,\nwith 95% interval")
-    if shown.too_short.any():
+    if not kinds["measured"].all():
         ax.legend()
     _say_if_none(shown, ax)
 

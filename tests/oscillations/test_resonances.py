@@ -335,3 +335,43 @@ WAVE = np.cos(np.arange(50.0) ** 2)
 def test_refusals(data, options, message):
     with pytest.raises(ka.KoopalgError, match=message):
         ka.resonances(data, **options)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e-9])
+def test_many_sensors_in_two_units_show_the_modes_of_both(unit, rng):
+    loud, quiet = (ambient(rng, [f], [0.02], 4000)[:, None] for f in (0.05, 0.2))
+    record = np.hstack([loud.repeat(25, 1), quiet.repeat(5, 1)])
+    record = (record + 0.1 * rng.standard_normal(record.shape)) * np.repeat([1, unit], [25, 5])
+    found = ka.resonances(record, delays=4)
+    assert len(found) == 4
+    assert_within_errors(found, poles_of([0.05, 0.2], [0.02, 0.02]))
+
+
+def test_many_quiet_points_of_noise_do_not_drown_a_loud_one(rng):
+    record = 0.02 * rng.standard_normal((3000, 300))
+    record[:, 7] += ambient(rng, [0.1], [0.02], 3000)
+    assert_within_errors(ka.resonances(record, delays=4), poles_of([0.1], [0.02]))
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "length"), [([0.05, 0.2], 4), ([0.05, 0.2], 9), (np.arange(1, 7) / 14, 33)]
+)
+def test_pieces_too_short_for_the_memory_draw_a_warning(frequencies, length, rng):
+    record = ambient(rng, frequencies, [0.01] * len(frequencies), 600 * length, noise=0.1)
+    with pytest.warns(ka.KoopalgWarning) as caught:
+        ka.resonances(Data.from_trajectories(list(record.reshape(-1, length))))
+    assert any("its memory is longer" in str(w.message) for w in caught)
+
+
+def test_short_pieces_of_a_short_memory_draw_none(rng):
+    pieces = list(NOISES["red"](rng, 9000).reshape(-1, 9))
+    assert_within_errors(ka.resonances(Data.from_trajectories(pieces)), [0.9])
+
+
+def test_codes_for_missing_values_draw_a_warning_whose_remedy_works(rng):
+    record = ambient(rng, [0.1], [0.02], 4000, noise=0.2)
+    record[rng.choice(4000, 8, replace=False)] = -999
+    with pytest.warns(ka.KoopalgWarning, match="few samples hold much of the variance"):
+        ka.resonances(record, delays=8)
+    mended = ka.resonances(np.where(record == -999, np.nan, record), delays=8)
+    assert_within_errors(mended, poles_of([0.1], [0.02]))

@@ -52,3 +52,12 @@ def test_no_resonances_still_have_a_picture(view, rng):
 def test_refusals(found, options):
     with pytest.raises(ka.KoopalgValueError):
         curves(found, **options)
+
+
+@pytest.mark.filterwarnings("ignore::koopalg.KoopalgWarning")
+def test_a_damping_with_an_infinite_error_is_not_drawn_as_measured():
+    found = ka.resonances(RECORD, count=16, delays=6)
+    upper = found[found.frequencies > 0]
+    lost = upper[np.isinf(upper.damping_ratio_errors) & ~upper.too_short]
+    ax = ka.plot(lost, Figure().subplots(), view="damping")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["error unknown"]

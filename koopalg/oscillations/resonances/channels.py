@@ -31,6 +31,8 @@ _OVERSAMPLING, _ITERATIONS = 10, 3
 _RECURRING = 0.5
 # A function that varies by less than so many of its own round-offs is constant.
 _ROUNDOFFS = 4
+# The sizes of a field's points vary smoothly, so a jump of this factor marks another unit.
+_OTHER_UNIT = 10
 # The windows that give a first idea of the values' centre and size.
 _PROBES = 16
 
@@ -78,7 +80,8 @@ class Channels(BuiltIn):
             mixing[varying, np.arange(len(varying))] = scales[varying]
         else:
             # The points of a field share a unit, and a dictionary's functions need not.
-            scales = np.sign(scales) if is_state else scales
+            if is_state:
+                scales[varying] = _common_unit(variances[varying])
             mixing = _components(dictionary, windows, mean, scales / unit, most) * unit
         return cls(dictionary, mean, unit, variances, mixing, len(varying) > most)
 
@@ -96,6 +99,13 @@ class Channels(BuiltIn):
         """The channels, from the values of the functions along a last axis."""
         rows = (values.reshape(-1, len(self.mean)) - self.mean) @ self.mixing
         return np.asarray(rows.reshape(*values.shape[:-1], -1) / self.unit)
+
+    def kurtosis(self, pairs: Windows) -> float:
+        """That of the functions, averaged by their variances, from one pass."""
+        sizes = self.unit * np.sqrt(np.where(self.variances > 0, self.variances, np.inf))
+        term = functools.partial(_fourth_powers, self.mean, sizes)
+        sums = summed(term, self.dictionary, windows_for(self.dictionary, pairs, 1))
+        return float(np.average(sums[:-1] / sums[-1], weights=self.variances))
 
     def __repr__(self) -> str:
         return repr(self.dictionary)
@@ -128,6 +138,23 @@ def _powers(centre: Array, unit: float, values: Array, weights: Array) -> Array:
         count = np.full(len(centre), weights.sum() * values.shape[1])
         squares = np.einsum("mtf,mtf->mf", shifted.conj(), shifted)
         return np.stack([count, weights @ shifted.sum(axis=1), weights @ squares])
+
+
+def _fourth_powers(mean: Array, sizes: Array, values: Array, weights: Array) -> Array:
+    powers = (np.abs(values - mean) / sizes) ** 4
+    return np.append(weights @ powers.sum(axis=1), weights.sum() * values.shape[1])
+
+
+def _common_unit(variances: Array) -> Array:
+    """Factors that raise each group of much smaller channels to the variance of the largest group.
+
+    A group is scaled as a whole, so that many quiet points of noise do not drown a few loud ones.
+    """
+    order = np.argsort(-variances)
+    ranked, groups = variances[order], np.zeros(len(order), int)
+    groups[order[1:]] = np.cumsum(ranked[:-1] > _OTHER_UNIT**2 * ranked[1:])
+    sizes = np.sqrt(np.bincount(groups, variances))
+    return np.asarray((sizes[0] / sizes).clip(min=1)[groups])
 
 
 def _components(

@@ -43,6 +43,10 @@ _FURTHER_ORDERS = 24
 _ABSENT = 1e5 * RIDGE
 # A past and a future with fewer samples than this to each of their values are nearly dependent.
 _LEAST_SAMPLES_PER_VALUE = 3
+# Normal noise has a kurtosis of 3. Spikes in a share s of the samples bring it to 1/s.
+_SPIKY = 30
+# Spikes have no correlations, so they matter where the poles hold less than this of the variance.
+_EXPLAINED = 0.5
 
 
 def resonances(
@@ -61,10 +65,11 @@ def resonances(
 
     The record should be stationary, and its forcing broad in frequency. White sensor noise gives no
     bias. Coloured noise has poles of its own, which are listed unless they only shape the edge of a
-    band. A `KoopalgWarning` says when the record is too short for a damping that is listed.
+    band. A `KoopalgWarning` says when the record is too short for a damping that is listed, and
+    when spikes or frequent gaps may hide resonances.
 
-    It takes four passes over the data, or eight for a wide field, in memory that does not grow with
-    the record's length. The standard errors are a jackknife over 16 blocks of time.
+    It takes four to six passes over the data, and four more for a wide field, in memory that does
+    not grow with the record's length. The standard errors are a jackknife over 16 blocks of time.
 
     Parameters
     ----------
@@ -113,6 +118,12 @@ def resonances(
     found = Resonances(poles, _listed(poles, wanted))
     for caution in cautions(found):
         warn(caution)
+    unexplained = poles.powers.sum() < _EXPLAINED * poles.variance and not pairs.is_rule
+    if unexplained and (kurtosis := channels.kurtosis(pairs)) > _SPIKY:
+        warn(
+            f"A few samples hold much of the variance (the kurtosis is {kurtosis:,.0f}), and may "
+            "hide resonances. If they are spikes, or codes for missing values, set them to NaN."
+        )
     return found
 
 

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
+from koopalg._support.feedback import warn
+from koopalg._support.text import counted
 from koopalg._support.values import Array
 from koopalg.data.windows import Windows
 from koopalg.linalg.series.realization import (
+    RIDGE,
     CanonicalPairs,
     autoregressive_order,
     chance_strength,
@@ -36,6 +39,12 @@ _FEW_BURSTS = 1.4
 _OWN_ERRORS = 7
 # With under a quarter of the delays, too much of the past is lost.
 _HALVINGS = 2
+# A past is too short if more of it would cut the squared error of a forecast by this factor.
+_BETTER_FORECAST = 1.25
+# Useless coefficients lower its log by 1/M each on average, and hardly by so many times that.
+_LUCKY_GAIN = 4
+# A forecast whose error has this share of the variance is exact but for the ridge.
+_EXACT_FORECAST = 1e5 * RIDGE
 # The nodes of an exact rule leave only round-off, like that of so many samples.
 _SAMPLES_OF_A_RULE = 1e8
 
@@ -59,12 +68,16 @@ def chosen_delays(channels: Channels, pairs: Windows, fewest: int) -> int:
     That many delays hold all that the past foretells. A weak and narrow resonance hardly helps to
     foretell one step, and may need more. A broad one in a short record may stand out with fewer.
     """
-    count = channels.count
-    most = min(
-        _LARGEST_PAST // count,
-        pairs.weighted_count // (_SAMPLES_PER_VALUE * count),
-        (typical_length(channels, pairs) + 1) // _DELAYS_PER_TRAJECTORY,
-    )
+    count, length = channels.count, typical_length(channels, pairs)
+    affordable = min(_LARGEST_PAST, pairs.weighted_count // _SAMPLES_PER_VALUE) // count
+    most = min(affordable, (length + 1) // _DELAYS_PER_TRAJECTORY)
+    room = max(most, fewest)
+    if room < affordable and not pairs.is_rule and _remembers_more(channels, pairs, room, length):
+        warn(
+            f"The record's pieces have about {length:,} consecutive samples, which leaves room for "
+            f"only {counted(room, 'delay')}, and its memory is longer. Resonances may be missing "
+            "or merged. Pass more delays if the pieces allow it, or fill the shortest gaps."
+        )
     if most <= fewest:
         return fewest
     windows = windows_for(channels, pairs, 2 * most + 1)
@@ -81,6 +94,27 @@ def chosen_delays(channels: Channels, pairs: Windows, fewest: int) -> int:
 
     ladder = first * 2.0 ** np.arange(-_HALVINGS, most.bit_length())
     return max(sorted({int(n) for n in ladder.clip(max(fewest, 2), most)}), key=merit)
+
+
+def _remembers_more(channels: Channels, pairs: Windows, delays: int, length: int) -> bool:
+    """Whether twice the delays foretell the next sample far better, so these miss some state."""
+    count, longer = channels.count, min(length - 1, 2 * delays)
+    if longer <= delays:
+        return False
+    windows = windows_for(channels, pairs, longer + 1)
+    if (spare := sample_count(windows) - (longer + 1) * count) <= 0:
+        return False
+    covariance = centred(lagged_grams(channels, windows))
+    covariance += RIDGE * max(1.0, np.abs(covariance).max()) * np.eye(len(covariance))
+
+    def log_error(depth: int) -> float:
+        past, last = slice((longer - depth) * count, -count), slice(-count, None)
+        fit = np.linalg.solve(covariance[past, past], covariance[past, last])
+        error = covariance[last, last] - covariance[last, past] @ fit
+        return float(np.linalg.slogdet(error + _EXACT_FORECAST * np.eye(count))[1])
+
+    luck = _LUCKY_GAIN * (longer - delays) * count**2 / spare
+    return log_error(delays) - log_error(longer) > math.log(_BETTER_FORECAST) + luck
 
 
 def significant_order(found: CanonicalPairs, grams: Array, channels: int, samples: float) -> int:
