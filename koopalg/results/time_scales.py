@@ -85,6 +85,11 @@ def verdict_of(scales: ImpliedTimeScales) -> str:
     """A sentence that names the least lag from which the time scales agree, or the remedies."""
     if scales.lag is not None:
         return f"The time scales agree from a lag of {scales.lag:,} on."
+    if np.isinf(scales.time_scales[:, 0]).all():
+        return (
+            "The slowest time scale is infinite at every lag, so no lag is chosen. The data has "
+            "parts that never mix, or a cycle or a trend that does not decay. Fit the parts apart."
+        )
     return (
         "The time scales agree from none of these lags. That takes two lags, one at least twice "
         "the other, below a slowest time scale that the data resolves. If it still rises with "

@@ -300,3 +300,20 @@ def test_results_print_export_pickle_and_save(tmp_path):
         reloaded(sets, tmp_path).later.memberships(RECORD.y), sets.later.memberships(RECORD.y)
     )
     assert_close(scales.to_frame().time_scale[2], scales.time_scales[1, 0])
+
+
+@pytest.mark.parametrize("kind", ["metastable_sets", "coherent_sets"])
+def test_sets_of_a_process_that_is_gone_in_a_step_draw_a_warning(kind):
+    def sets(value):
+        P = value * np.kron(np.eye(2), np.full((2, 2), 0.5)) + (1 - value) / 4
+        return getattr(exact(P), kind)(2)
+
+    assert sets(0.38).retention == pytest.approx(0.69)
+    with pytest.warns(ka.KoopalgWarning, match="do not persist"):
+        sets(0.36)
+
+
+def test_parts_that_never_mix_are_named_as_the_reason_for_no_lag(rng):
+    data = Data.from_trajectories([start + rng.integers(0, 2, 200) for start in (0.0, 2.0)])
+    with pytest.warns(ka.KoopalgWarning, match="never mix"):
+        assert ka.implied_time_scales(cells(4), data, [1, 2], count=1).lag is None

@@ -23,6 +23,8 @@ from koopalg.sources.combination import Combination
 
 # The next process must be this much faster. Free diffusion along a line has 16/9 after four sets.
 _LEAST_GAP = 1.5
+# Below this, a process has a time scale under one step, as those that chance makes in noise do.
+_FLEETING = 1 / np.e
 
 
 def invariant_density(space: ObservableSpace, evidence: Evidence, dt: float | None) -> Observable:
@@ -139,8 +141,9 @@ def _doubts_of_count(values: Array, count: int, dt: float | None, coherent: bool
             f"A count of {count} splits a complex pair of eigenvalues ({shown}), which belongs to "
             f"a cycle through several sets. Ask for {count + 1}."
         )
+    fleeting = [f"{count} sets do not persist for one step: the {name}s are {shown}."]
     if dt is not None and last.real <= 0:
-        return [f"{count} sets do not persist for one step: the {name}s are {shown}."]
+        return fleeting
     with np.errstate(divide="ignore"):
         rates = np.abs(values if dt is None else np.log(values + 0j))
     if len(values) > count and rates[count] < _LEAST_GAP * rates[count - 1]:
@@ -148,4 +151,4 @@ def _doubts_of_count(values: Array, count: int, dt: float | None, coherent: bool
             f"There is no gap after {count} {name}s ({shown}): the next process is only "
             f"{rates[count] / rates[count - 1]:.2f} times as fast. Other sets may persist as well."
         ]
-    return []
+    return fleeting if dt is not None and abs(last) < _FLEETING else []
