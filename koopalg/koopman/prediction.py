@@ -39,10 +39,12 @@ def predict(A: Operator, evidence: Evidence, state: ArrayLike | None, steps: int
     history = source.last() if state is None else last_states(state, windows, dictionary.span)
     basis_values = multiply(geometry.basis.to_coefficients.T, dictionary(history)[0])
     if _interpolates(evidence):
+        # Cutting the rank of delays would remove the damping along with the noise.
+        smaller = "fewer delays" if dictionary.span > 1 else 'rank="auto", fewer functions'
         warn(
             f"With {counted(source.snapshots or 0, 'snapshot')} for {geometry.dimension:,} "
             "dimensions, the fit interpolates its data, noise included, and predictions may be far "
-            'off. Use rank="auto", fewer functions or more data. prediction_errors measures them.'
+            f"off. Use {smaller} or more data. prediction_errors measures them."
         )
     with np.errstate(over="ignore", invalid="ignore"):
         rows = orbit(adjoint, basis_values.conj(), count)[1:].conj()

@@ -105,7 +105,7 @@ def test_single_precision_on_an_offset(rank):
 def test_a_prediction_from_a_fit_that_interpolates(seed):
     clean = np.sin(0.3 * np.arange(160))
     data = trajectory(clean[:120] + 0.1 * noise(seed, 120))
-    with pytest.warns(ka.KoopalgWarning, match='interpolates.*rank="auto"'):
+    with pytest.warns(ka.KoopalgWarning, match="interpolates.*Use fewer delays or more data"):
         ka.GalerkinOperator(ka.Delays(60), data).predict(steps=40)
     predicted = ka.GalerkinOperator(ka.Delays(60), data, rank="auto").predict(steps=40)
     assert np.linalg.norm(predicted - clean[120:]) < 0.15 * np.linalg.norm(clean[120:])
