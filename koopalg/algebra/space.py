@@ -358,10 +358,7 @@ class Observable(Value):
     @property
     def _combination(self) -> Combination:
         if (functions := geometry_of(self.space).functions(self.coordinates[:, None])) is None:
-            raise KoopalgValueError(
-                "This observable's space was made from matrices alone, so it has no values at "
-                "states. Pass dictionary= to from_matrices."
-            )
+            raise geometry_of(self.space).source.lacks_functions()
         return functions
 
 

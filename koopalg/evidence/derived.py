@@ -95,7 +95,7 @@ class WithImages(Geometry):
         both = PairFactor.of_rows(joint, joint[:, :0], factor.noise)
         functions = source.with_images()
         return (
-            GivenMatrices(None, both)
+            GivenMatrices(None, both, of_images=True)
             if functions is None and source.windows
             else source.spanning(functions, both)
         )

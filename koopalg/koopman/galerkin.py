@@ -32,6 +32,7 @@ from koopalg.koopman.model import require_generator
 from koopalg.linalg.factor.pair_factor import PairFactor
 from koopalg.linalg.spectral.compression import principal_angles
 from koopalg.results import PrincipalAngles
+from koopalg.sources.formulas import require_one_formula, with_probes
 from koopalg.sources.given_matrices import GivenMatrices
 from koopalg.sources.operator_sampling import ByVelocities, OperatorSampling
 from koopalg.sources.source import Source
@@ -212,14 +213,17 @@ class GalerkinOperator(Fit):  # type: ignore[override]
         An operator that still has its data makes those factors now, by one pass. The result has
         this one's rank and tolerance, and like `from_stream` it keeps blocks and no data. If
         `consecutive`, the other's trajectory carries on from the state after this one's last, and
-        the pairs or windows across the join are added.
+        the pairs or windows across the join are added. Operators from different formulas are
+        refused, unless one was loaded or both were merged already.
         """
         as_instance(other, GalerkinOperator, "other")
         if not math.isclose(self.dt or 0, other.dt or 0, rel_tol=1e-9):
             steps = (f"{K.dt:g}" if K.dt else "None" for K in (self, other))
             raise KoopalgValueError(f"These operators have the steps {' and '.join(steps)}.")
-        mine, theirs = (_summary(geometry_of(K.space).source) for K in (self, other))
+        sources = [geometry_of(K.space).source for K in (self, other)]
+        mine, theirs = map(_summary, sources)
         both = merged(mine, theirs, consecutive, Growing(BLOCKS, mine.dictionary.span))
+        require_one_formula(sources, [mine, theirs])
         geometry = Geometry(both, self._geometry.rank, self._geometry.given_tolerance)
         return galerkin_of(geometry, self.dt, str(self), type(self))
 
@@ -343,8 +347,6 @@ def galerkin_of(
 
 
 def _summary(source: Source) -> Summary:
-    return (
-        in_blocks(source, kept_blocks_of(source.data("")))
-        if source.has_data
-        else Summary.of(source)
-    )
+    if not source.has_data:
+        return Summary.of(source)
+    return with_probes(in_blocks(source, kept_blocks_of(source.data(""))), source)

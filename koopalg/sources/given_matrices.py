@@ -12,10 +12,14 @@ from koopalg.sources.source import Source
 
 @attrs.frozen(slots=False, eq=False)
 class GivenMatrices(Source):
-    """The factor of G, A and L, and the dictionary that they belong to if it is known."""
+    """The factor of G, A and L, and the dictionary that they belong to if it is known.
+
+    It is `of_images` if it stands for a fit's functions and for images that have no formula.
+    """
 
     dictionary: Dictionary | None
     known: PairFactor
+    of_images: bool = False
 
     windows = None
 
@@ -31,7 +35,18 @@ class GivenMatrices(Source):
 
     def spanning(self, dictionary: Dictionary | None, factor: PairFactor) -> Source:
         """The matrices of other functions."""
-        return GivenMatrices(dictionary, factor)
+        return GivenMatrices(dictionary, factor, self.of_images)
+
+    def lacks_functions(self) -> KoopalgValueError:
+        """The refusal to evaluate an observable."""
+        if not self.of_images:
+            return super().lacks_functions()
+        return KoopalgValueError(
+            "This observable holds images under the exact operator, which have no values at "
+            "states if they come from an estimate of an adjoint, from velocities, or from a "
+            "formula that was lost by saving or merging. Their norms and inner products are known. "
+            "For values, apply the operator without exact, which projects them."
+        )
 
     @classmethod
     def of(

@@ -150,12 +150,28 @@ class Source(Value, abc.ABC):
 
     def lacks_data(self, purpose: str) -> KoopalgValueError:
         """The refusal of something that takes all the data."""
-        how = "made from matrices" if self.windows is None else "streamed, merged or loaded"
+        if self.image_kind == "estimate":
+            return KoopalgValueError(
+                f"{purpose} needs the data, which an estimate of an adjoint does not keep once it "
+                "is restricted or saved. Restrict the operator first, and then call transfer."
+            )
+        if self.windows is None:
+            how = "made from matrices"
+        else:
+            # Streams and merges keep blocks, which give standard errors.
+            how = "loaded" if purpose == "A standard error" else "streamed, merged or loaded"
         projects = purpose.startswith("Projecting")
         advice = ", or make observables from coefficients, with space.observable" * projects
         return KoopalgValueError(
             f"{purpose} needs the data, which an operator that was {how} does not have. Fit it to "
             f"SnapshotData{advice}."
+        )
+
+    def lacks_functions(self) -> KoopalgValueError:
+        """The refusal to evaluate an observable when there is no dictionary."""
+        return KoopalgValueError(
+            "This observable's space was made from matrices alone, so it has no values at states. "
+            "Pass dictionary= to from_matrices."
         )
 
     def bound(self, purpose: str) -> Bound:

@@ -156,6 +156,7 @@ def merged(first: Summary, second: Summary, consecutive: bool, partition: Partit
         members=1 if consecutive else first.members + second.members,
         ends=ends,
         period=period,
+        probes=first.probes or second.probes,
         parts=coarsened(list(itertools.chain(*blocks)), partition.count),
     )
 

@@ -44,6 +44,8 @@ class Summary(Witnessed):
         Where the images came from.
     period
         If the data was one trajectory with a time index, its first and last times.
+    probes
+        Some windows, and the images that a formula gave there, by which a merge knows it again.
     """
 
     known: PairFactor
@@ -52,6 +54,7 @@ class Summary(Witnessed):
     parts: tuple[Block, ...] = ()
     kind: ImageKind = "snapshots"
     period: Stamps | None = None
+    probes: tuple[Array, Array] | None = None
 
     @property
     def factor(self) -> PairFactor:
@@ -66,7 +69,7 @@ class Summary(Witnessed):
     def spanning(self, dictionary: Dictionary | None, factor: PairFactor) -> Source:
         """Other functions, with the same witnesses."""
         assert dictionary is not None
-        return attrs.evolve(self, dictionary=dictionary, known=factor, parts=())
+        return attrs.evolve(self, dictionary=dictionary, known=factor, parts=(), probes=None)
 
     def last(self) -> Array:
         """The states from which to continue the data."""
