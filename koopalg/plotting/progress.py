@@ -14,7 +14,7 @@ def refinement(result: Refinement, ax: Axes) -> None:
     sizes, residuals = steps["functions"], steps["residual"].clip(min=EPSILON)
     delays = steps.get("delays", np.ones(len(sizes), int))
     for count in np.unique(delays):
-        own, name = delays == count, "tried" if count == 1 else f"tried, with {count} delays"
+        own, name = delays == count, "tried" if count == 1 else f"{count} delays"
         style = "o" if "width" in steps else "o-"
         ax.plot(sizes[own], residuals[own], style, markersize=4, color=next_color(ax), label=name)
     size = geometry_of(result.operator.space).source.size
@@ -28,9 +28,15 @@ def refinement(result: Refinement, ax: Axes) -> None:
     if result.tolerance:
         ax.axhline(result.tolerance, label="goal", **GUIDE)
     ax.set(
-        xscale="log",
         yscale="log",
         xlabel="functions in the dictionary",
         ylabel="worst residual of the wanted pairs",
     )
-    ax.legend(fontsize="small")
+    # Sizes seldom span two decades, where the labels of a decimal axis collide.
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    # Room on the left, below the first and worst residuals, keeps the legend off the points.
+    if len(np.unique(delays)) > 1:
+        left, right = ax.get_xlim()
+        ax.set_xlim(left * (left / right) ** 0.6, right)
+    ax.legend(fontsize="small", loc="lower left")
