@@ -18,7 +18,7 @@ from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.koopman import GalerkinOperator
 from koopalg.operators import FunctionOperator, Koopman
 from koopalg.refinement.outcome import concluded
-from koopalg.refinement.tracking import Tracked, slowest_first
+from koopalg.refinement.tracking import Tracked, are_as_slow, slowest_first, slowness
 from koopalg.results import Spectrum
 from koopalg.results.refinement import Refinement
 from koopalg.results.spectrum import origin_of
@@ -106,7 +106,7 @@ def refine(
         for dictionary, size in _growing(dictionaries, rules.sample, goal.count, most):
             levels.append(_Level.of(operator, dictionary, size, rules, goal, levels[-1:]))
             advance(size - (levels[-2].size if len(levels) > 1 else 0))
-            if _has_converged(levels):
+            if _has_converged(levels, goal):
                 return _result(levels, levels[-1], goal, None)
             if reason := _limit(levels):
                 limit = reason
@@ -251,10 +251,21 @@ def _meets(wanted: Spectrum, goal: _Goal) -> bool:
     return len(wanted) == goal.count and bool(wanted.residuals.max() <= goal.tolerance)
 
 
-def _has_converged(levels: list[_Level]) -> bool:
-    # A slower pair is passed over as an artefact only if the next dictionary agrees.
-    recent = levels[-2:] if levels[-1].passed_over else levels[-1:]
-    return all(level.is_met for level in recent)
+def _has_converged(levels: list[_Level], goal: _Goal) -> bool:
+    last = levels[-1]
+    if not (last.is_met and last.passed_over):
+        return last.is_met
+    # A slower pair is passed over as an artefact only if two dictionaries choose the same pairs.
+    return levels[-2].is_met and are_as_slow(last.wanted, levels[-2].wanted, goal.tolerance)
+
+
+def _is_unbounded(levels: list[_Level]) -> bool:
+    """Whether the leading eigenvalue is positive and grows with each of the last dictionaries."""
+    recent = levels[-_PATIENCE - 1 :]
+    tops = np.array([slowness(level.tracked.spectrum).max() for level in recent])
+    noise = geometry_of(recent[0].operator.space).roundoff
+    rises = len(tops) > _PATIENCE and tops[0] > 10 * noise and np.all(np.diff(tops) > 0)
+    return bool(rises and tops[-1] > _GROWTH * tops[0])
 
 
 def _limit(levels: list[_Level]) -> str | None:
@@ -265,6 +276,8 @@ def _limit(levels: list[_Level]) -> str | None:
             f"The quadrature limits it: with {last.nodes:,} nodes, finer rules still change the "
             "residuals. Use rules that suit the measure, and that are cut at any jump of the map."
         )
+    if last.size >= _GIVE_UP_SIZE and _is_unbounded(levels):
+        return _UNBOUNDED
     if len(levels) < _PATIENCE + 1 or last.is_met:
         return None
     best = min(level.worst for level in levels[:-_PATIENCE])
@@ -279,6 +292,8 @@ def _limit(levels: list[_Level]) -> str | None:
             "functions that are nearer to orthogonal for this measure."
         )
     if stalled and best < 1e3 * geometry_of(last.operator.space).roundoff:
+        if _is_unbounded(levels):
+            return _UNBOUNDED
         return "Round-off limits it, or that of numerical derivatives. Ask for a larger tolerance."
     smaller = [level.worst for level in levels if level.size * _STALLED_GROWTH <= last.size]
     adrift = not any(level.is_settled for level in levels[-_PATIENCE:])
@@ -287,6 +302,10 @@ def _limit(levels: list[_Level]) -> str | None:
     return None
 
 
+_UNBOUNDED = (
+    "Each dictionary has a larger leading eigenvalue than the last, so there may be no largest. "
+    "For the lowest eigenvalues of an operator such as a Hamiltonian, refine its negative."
+)
 _CONTINUOUS = (
     "The eigenpairs do not converge as the dictionary grows, which is the mark of a continuous "
     "spectrum. For that, use a pseudospectrum, a spectral measure or resonances, or ask for fewer."
@@ -298,8 +317,11 @@ def _result(levels: list[_Level], best: _Level, goal: _Goal, limit: str | None) 
     if limit is not None:
         if best.is_confirmed and best.worst <= goal.tolerance:
             reached += " But those pairs change with the dictionary, so they may be artefacts."
-        adrift = limit.startswith("max_size") and not levels[-1].is_settled and len(levels) > 1
-        reached = f"refine gave up. {reached} {limit}{f' {_CONTINUOUS}' * adrift}"
+        if limit.startswith("max_size") and _is_unbounded(levels):
+            limit += f" {_UNBOUNDED}"
+        elif limit.startswith("max_size") and not levels[-1].is_settled and len(levels) > 1:
+            limit += f" {_CONTINUOUS}"
+        reached = f"refine gave up. {reached} {limit}"
     elif best.passed_over:
         artefacts = counted(best.passed_over, "slower eigenvalue")
         reached += f" It passed over {artefacts} that did not converge."

@@ -69,8 +69,8 @@ class Tracked:
         """The places of the slowest pairs that are credible, and how many slower ones are not."""
         doubts = 2 - 1 * self.credible - 1 * self.settled
         places = np.sort(np.argsort(doubts, kind="stable")[:count])
-        slowness = _slowness(self.spectrum)
-        slower = np.flatnonzero(slowness > slowness[places[-1]] + tolerance)
+        sizes = slowness(self.spectrum)
+        slower = np.flatnonzero(sizes > sizes[places[-1]] + tolerance)
         return places, len(np.setdiff1d(slower, places))
 
 
@@ -80,7 +80,7 @@ def slowest_first(spectrum: Spectrum, count: int, tolerance: float) -> Spectrum:
     They come slowest first. Among those that decay alike, the ones within the tolerance lead, in
     order of frequency, and the rest keep their order by residual.
     """
-    sizes = _slowness(spectrum)
+    sizes = slowness(spectrum)
     frequencies = np.where(spectrum.residuals <= tolerance, np.abs(spectrum.frequencies), np.inf)
     order = np.argsort(-sizes, kind="stable")
     levels = np.cumsum(-np.diff(sizes[order], prepend=sizes[order[0]]) > tolerance)
@@ -88,5 +88,12 @@ def slowest_first(spectrum: Spectrum, count: int, tolerance: float) -> Spectrum:
     return spectrum[order[(np.arange(len(order)) < count) | (order < count)]]
 
 
-def _slowness(spectrum: Spectrum) -> Array:
+def are_as_slow(one: Spectrum, other: Spectrum, tolerance: float) -> bool:
+    """Whether two choices of as many pairs decay alike, as far as steady eigenvalues do."""
+    first, second = np.sort(slowness(one)), np.sort(slowness(other))
+    return bool(np.allclose(first, second, rtol=HALF_THE_DIGITS, atol=_CONDITION * tolerance))
+
+
+def slowness(spectrum: Spectrum) -> Array:
+    """The moduli of the eigenvalues, or for a generator their real parts."""
     return np.abs(spectrum.eigenvalues) if spectrum.dt else spectrum.eigenvalues.real

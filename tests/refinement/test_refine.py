@@ -125,6 +125,20 @@ def test_families_that_do_not_grow_are_refused(dictionaries, rules, error, messa
         ka.refine(np.sqrt, dictionaries, rules, count=2, tolerance=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("T", "dictionaries", "rules"),
+    [
+        (X @ X - D**2, ka.HermiteFunctions, Quadrature.whole_line),
+        (-(D**2), ka.Fourier, Quadrature.periodic),
+        (lambda x: 2 * x, ka.Legendre, Quadrature.gauss_legendre),
+    ],
+)
+def test_a_spectrum_with_no_top_has_no_leading_pairs(T, dictionaries, rules):
+    with pytest.warns(ka.KoopalgWarning, match="no largest"):
+        found = ka.refine(T, dictionaries, rules, count=2, tolerance=1e-4, max_size=40)
+    assert not found.converged
+
+
 def test_the_picture_shows_each_step_and_the_goal():
     found = wirsing(tolerance=1e-6)
     tried, result, goal = ka.plot(found).lines
