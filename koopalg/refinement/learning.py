@@ -16,7 +16,8 @@ from koopalg.koopman import GalerkinOperator, StochasticOperator
 from koopalg.koopman.model import whole_spectrum
 from koopalg.refinement.outcome import concluded
 from koopalg.refinement.parts import Parts
-from koopalg.refinement.trials import Embedding, Finds, Trial
+from koopalg.refinement.tails import unseen_error
+from koopalg.refinement.trials import SLOW, Embedding, Finds, Trial
 from koopalg.results import Spectrum, StochasticSpectrum
 from koopalg.results.refinement import Refinement
 
@@ -36,6 +37,12 @@ _PATIENCE = 2
 _AIM = 0.5
 # With no goal, errors this small end the search: Gaussians are too nearly dependent for less.
 _ROUNDOFF = 1e-9
+# With no goal, a residual above this is that of noise or chaos, and not of an eigenfunction.
+_LARGEST_RESIDUAL = 0.3
+# An eigenvalue may differ between dictionaries by so many tolerances, as in `refine`.
+_CONDITION = 10
+# Nor by more than this, unless the goal is looser: any number is about as near to some artefact.
+_LARGEST_DISAGREEMENT = 0.03
 # A state that is predicted to this share of its step determines the next, and needs no delays.
 _DETERMINED = 0.05
 # Delays are used only if they cut that error by this factor, which on noise they cannot.
@@ -66,7 +73,8 @@ def learn(
 
     A fifth of the data is kept out of the search and of the fit, and gives the residuals that are
     reported. A pair counts only if its modulus is above 0.3 and it predicts better than noise does,
-    so on noise only the constant is found. If the goal is not reached, a `KoopalgWarning` says why.
+    so on noise only the constant is found. The goal also needs Gaussians of another width to give
+    nearly the same eigenvalues. If it is not reached, a `KoopalgWarning` says why.
 
     Parameters
     ----------
@@ -75,7 +83,8 @@ def learn(
     count
         How many eigenpairs are wanted, the constant among them.
     tolerance
-        The largest residual that they may have. With None, it goes on while they improve.
+        The largest residual that they may have. With None, it goes on while they improve, and
+        a residual above 0.3 is a failure unless the process is `reversible`.
     reversible
         Whether the data is from a reversible Markov process. The result is then a
         `StochasticOperator`, and the tolerance is on the `residual_bounds` of its spectrum.
@@ -119,7 +128,15 @@ def learn(
     operator.spectrum()
     with without_warnings():
         spectrum = tested.spectrum.validate(parts.test)
-    converged, outcome = _verdict(spectrum, tested, wanted, goal, limit)
+    disagreement = best.disagreement(spectrum)
+    converged, outcome = _verdict(spectrum, tested, disagreement, wanted, goal, limit)
+    if converged and goal and not reversible and (unseen := unseen_error(spectrum, data)) > goal:
+        converged = False
+        outcome = (
+            f"learn gave up. {outcome} But an eigenfunction is largest on a few outlying states, "
+            f"so rarer ones may raise its residual to {unseen:.1g}. Ask for fewer pairs or a "
+            "larger tolerance, or sample a bounded region evenly."
+        )
     return concluded(operator, spectrum, converged, goal, outcome, search.steps)
 
 
@@ -163,7 +180,8 @@ class _Search:
                 Trial.of(dictionary, self.parts.fit, self.parts.guide, tried, self.count, self.aim)
             )
             self.steps.append(trials[-1].step)
-        return min(trials, key=lambda trial: trial.score)
+        best, *others = sorted(trials, key=lambda trial: trial.score)
+        return best.among(others)
 
     def with_delays(self, plain: Trial, limit: str | None) -> tuple[Trial, str | None]:
         """The search in the shortest window that serves, or the plain result if none does."""
@@ -186,9 +204,11 @@ class _Search:
         return self.grown(embedding, trial.width)
 
     def is_done(self, trial: Trial) -> bool:
-        """Whether every wanted pair is well within the goal."""
-        ceilings = trial.finds.ceilings
-        return len(ceilings) == self.count and bool(ceilings.max() <= (self.aim or _ROUNDOFF))
+        """Whether every wanted pair is well within the goal, and so is its eigenvalue's change."""
+        ceilings, aim = trial.finds.ceilings, self.aim or _ROUNDOFF
+        if len(ceilings) < self.count:
+            return False
+        return max(float(ceilings.max()), trial.disagreement(trial.finds.spectrum)) <= aim
 
     @property
     def _sample(self) -> Array:
@@ -196,32 +216,48 @@ class _Search:
 
 
 def _verdict(
-    spectrum: Spectrum, tested: Finds, count: int, tolerance: float | None, limit: str | None
+    spectrum: Spectrum,
+    tested: Finds,
+    disagreement: float,
+    count: int,
+    tolerance: float | None,
+    limit: str | None,
 ) -> tuple[bool, str]:
-    """Whether the goal was reached, and the sentence that says so or says why not."""
-    worst = float(spectrum.residuals.max())
-    if isinstance(spectrum, StochasticSpectrum):
-        ceiling = float(spectrum.residual_bounds.max())
-    else:
-        ceiling = float(tested.ceilings.max())
-    reached = f"On data kept out of the search, the worst residual is {worst:.2g}"
+    """Whether the goal was reached, and the sentences that say so or say why not."""
     if len(spectrum) < count:
         found = "only the constant" if len(spectrum) == 1 else f"only {len(spectrum):,} slow pairs"
         return False, (
-            f"learn found {found}, of the {count:,} pairs that were wanted: no other function "
-            "predicts its next value better than noise does. The data may be noise, or be sampled "
-            "too slowly, or have no more slow pairs."
+            f"learn found {found}, of the {count:,} pairs that were wanted: no other function has "
+            f"a modulus above {SLOW} and predicts unseen data better than noise does. The data may "
+            "be noise, or be sampled too slowly, or be one transient whose parts have no states in "
+            "common, or have no more slow pairs."
         )
+    worst, is_random = float(spectrum.residuals.max()), isinstance(spectrum, StochasticSpectrum)
+    reached = f"On data kept out of the search, the worst residual is {worst:.2g}"
     if tolerance is None:
-        ending = (
-            "more functions do not improve it." if limit is None else f"was still falling. {limit}"
+        is_small, allowed = is_random or worst <= _LARGEST_RESIDUAL, _LARGEST_DISAGREEMENT
+        reached += f", and was still falling. {limit}" if limit else f". {_NO_BETTER}."
+        cause = f"That is too large for an eigenfunction: {_CAUSES}"
+    else:
+        if isinstance(spectrum, StochasticSpectrum):
+            ceiling = float(spectrum.residual_bounds.max())
+        else:
+            ceiling = max(worst, float(tested.ceilings.max()))
+        is_small, allowed = ceiling <= tolerance, _CONDITION * tolerance
+        reached += f", or at most about {ceiling:.2g}, for a goal of {tolerance:g}."
+        cause = limit or f"{_NO_BETTER}: {_CAUSES}"
+    if not is_small:
+        return False, f"learn gave up. {reached} {cause}"
+    if disagreement > min(allowed, max(_LARGEST_DISAGREEMENT, tolerance or 0)):
+        return False, (
+            f"learn gave up. {reached} But an eigenvalue changes by {disagreement:.1g} with the "
+            "dictionary, so it is ill-conditioned or an artefact. Ask for fewer pairs."
         )
-        return True, f"{reached}, and {ending}"
-    reached += f", or at most about {ceiling:.2g}, for a goal of {tolerance:g}."
-    if ceiling <= tolerance:
-        return True, reached
-    cause = limit or (
-        "More functions do not improve it: the spectrum may be continuous, or the data noisy or "
-        "too sparse in places. For a process that noise drives, see reversible= and resonances."
-    )
-    return False, f"learn gave up. {reached} {cause}"
+    return True, f"{reached} Other dictionaries give these eigenvalues to {disagreement:.1g}."
+
+
+_NO_BETTER = "More functions do not improve it"
+_CAUSES = (
+    "the spectrum may be continuous, or the data noisy or too sparse in places. For a process that "
+    "noise drives, see reversible= and resonances."
+)

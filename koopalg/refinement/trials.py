@@ -29,6 +29,8 @@ _NORM_CHANGE = 2
 _NEARLY_AS_GOOD, _GOOD = 30, 1e-3
 # A mean of squares that rests on n terms may be short by a factor of 1 + this/n, in a heavy tail.
 _TAIL_ALLOWANCE = 60
+# A pair explains a coordinate if it has this share of it, and nearly the best, as a conjugate has.
+_EXPLAINS, _CONJUGATES = 0.1, 0.99
 # Centres are chosen among so many states, which is what `from_pivots` looks at.
 _SAMPLED = 5000
 # The coordinates join the dictionary if there are this few, and make linear dynamics exact.
@@ -87,11 +89,11 @@ class Finds:
         """At most `count` pairs that predict better than noise does, by their error over |λ|.
 
         Among pairs that are within the `aim`, or with none nearly as good as the best, those that
-        explain most of the state come first. So a fundamental precedes its harmonics.
+        explain most of the state come first. So a fundamental precedes its products.
         """
         slow = spectrum[np.abs(spectrum.eigenvalues) > SLOW]
         with np.errstate(all="ignore"):
-            norms, errors, margins, shares = _measured(slow, data)
+            norms, errors, margins, overlaps = _measured(slow, data)
             ceilings, scores = errors * margins, errors / np.abs(slow.eigenvalues)
         # The norms are relative to the constant's, so a function that keeps its norm has 1.
         credible = (
@@ -102,16 +104,27 @@ class Finds:
             good = scores <= min(_NEARLY_AS_GOOD * best, _GOOD)
         else:
             good = ceilings <= aim
+        shares = _shares(np.where(good & credible, overlaps, 0))
         order = np.lexsort((np.where(good, -shares, scores), ~credible))[
             : min(count, credible.sum())
         ]
         return cls(slow[order], errors[order], ceilings[order])
 
 
-def _measured(pairs: Spectrum, data: SnapshotData) -> tuple[Array, Array, Array, Array]:
-    """Each pair's norm and error on some data, that error's margin, and its share of the state.
+def _shares(overlaps: Array) -> Array:
+    """How much of the state each pair explains, with a lead for one that is best for a coordinate.
 
-    The share is that of the constant and the standardised coordinates, and the constant has most.
+    Without that lead an energy, which is much like the constant, precedes its own oscillation.
+    """
+    best = overlaps.max(axis=1, keepdims=True, initial=0)
+    leads = np.any((overlaps >= _CONJUGATES * best) & (overlaps > _EXPLAINS), axis=0)
+    return np.asarray(2 * (leads + overlaps[0]) + overlaps[1:].mean(axis=0))
+
+
+def _measured(pairs: Spectrum, data: SnapshotData) -> tuple[Array, Array, Array, Array]:
+    """Each pair's norm and error on some data, that error's margin, and its overlaps.
+
+    Those are squared cosines, in a row for the constant and one for each standardised coordinate.
     """
     basis, chosen = origin_of(pairs)
     geometry = geometry_of(basis.space)
@@ -135,21 +148,25 @@ def _measured(pairs: Spectrum, data: SnapshotData) -> tuple[Array, Array, Array,
             weight + block.width * block.weights.sum(),
         )
         products = products + np.tensordot(z, weighted, ((0, 1), (0, 1)))
-    shares = (2 * np.abs(means) ** 2 + np.mean(np.abs(products) ** 2, axis=0)) / (sums[0] * weight)
+    overlaps = np.abs(np.vstack([means, products])) ** 2 / (sums[0] * weight)
     margins = np.sqrt(1 + _TAIL_ALLOWANCE * np.nan_to_num(sums[2] / sums[1] ** 2))
     norms = np.sqrt(sums[0] / weight) * geometry.source.norms[0]
-    return norms, np.sqrt(sums[1] / sums[0]), margins, shares
+    return norms, np.sqrt(sums[1] / sums[0]), margins, overlaps
 
 
 @attrs.frozen(slots=False, eq=False)
 class Trial:
-    """A dictionary's Galerkin operator on the `fit` data, and its finds on the `guide` data."""
+    """A dictionary's Galerkin operator on the `fit` data, and its finds on the `guide` data.
+
+    `rivals` are the eigenvalues of other dictionaries of its size.
+    """
 
     operator: GalerkinOperator
     guide: SnapshotData
     finds: Finds
     width: float
     count: int
+    rivals: Array = attrs.field(factory=lambda: np.empty(0))
 
     @classmethod
     def of(
@@ -164,6 +181,20 @@ class Trial:
         """Fit a dictionary, and find its best pairs."""
         K = GalerkinOperator(dictionary, fit)
         return cls(K, guide, Finds.of(K.spectrum(), guide, count, aim), width, count)
+
+    def among(self, others: "list[Trial]") -> "Trial":
+        """The same trial, with the eigenvalues of the others as its rivals."""
+        values = [other.operator.spectrum().eigenvalues for other in others]
+        return attrs.evolve(self, rivals=np.concatenate(values))
+
+    def disagreement(self, pairs: Spectrum) -> float:
+        """The farthest that one of some eigenvalues is from all the rivals.
+
+        Where states contract, a whole disc of numbers has small residuals. So a residual does not
+        bound an eigenvalue's error, and only another dictionary can show it.
+        """
+        distances = np.abs(pairs.eigenvalues[:, None] - self.rivals)
+        return float(distances.min(axis=1, initial=np.inf).max(initial=0))
 
     @property
     def dictionary(self) -> Dictionary:

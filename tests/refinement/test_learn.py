@@ -73,17 +73,67 @@ def warped_rotation(rng, count):
     return ka.SnapshotData(x, y)
 
 
-@pytest.mark.parametrize(("draw", "goal"), [(contraction, 3e-2), (warped_rotation, 1e-4)])
-def test_a_goal_that_is_called_met_is_met_on_fresh_data(draw, goal):
+@pytest.mark.parametrize(
+    ("draw", "count", "goal", "fewest"),
+    [
+        (contraction, 2, 3e-2, 6),
+        # The third eigenfunction is sinh², whose norm rests on states that no sample has.
+        (contraction, 3, 3e-2, 0),
+        (warped_rotation, 3, 1e-4, 6),
+    ],
+)
+def test_a_goal_that_is_called_met_is_met_on_fresh_data(draw, count, goal, fewest):
     worst = []
     for seed in range(12):
         rng = np.random.default_rng(seed)
         with warnings.catch_warnings(action="ignore", category=ka.KoopalgWarning):
-            found = ka.learn(draw(rng, 2000), count=3, tolerance=goal, max_size=60, rng=seed)
+            found = ka.learn(draw(rng, 2000), count=count, tolerance=goal, max_size=60, rng=seed)
             if found.converged:
                 worst.append(found.spectrum.validate(draw(rng, 20_000)).residuals.max())
-    assert len(worst) >= 6
-    assert max(worst) < 2 * goal
+    assert len(worst) >= fewest
+    assert max(worst, default=0) < 2 * goal
+
+
+FOCUS = np.exp(0.5 * (-0.15 + 1j * np.sqrt(1 - 0.15**2)))
+
+
+def damped_pendulum(seed):
+    def field(s, _):
+        angle, speed = s.reshape(2, -1)
+        return np.concatenate([speed, -np.sin(angle) - 0.3 * speed])
+
+    x = np.random.default_rng(seed).uniform(-1, 1, (2, 1000))
+    y = odeint(field, x.ravel(), [0, 0.5], rtol=1e-10, atol=1e-10)[1]
+    return ka.SnapshotData(x.T, y.reshape(2, -1).T)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_focus_gives_its_oscillation_and_not_numbers_from_the_disc(seed):
+    found = ka.learn(damped_pendulum(seed), count=3, tolerance=1e-2)
+    assert found.converged
+    expected = [FOCUS.conjugate(), FOCUS, 1]
+    np.testing.assert_allclose(np.sort_complex(found.spectrum.eigenvalues), expected, atol=1e-2)
+
+
+def test_small_residuals_do_not_vouch_for_eigenvalues_that_change_with_the_dictionary():
+    with pytest.warns(ka.KoopalgWarning, match="changes by"):
+        found = ka.learn(damped_pendulum(0), count=10, tolerance=3e-2, max_size=100)
+    exact = np.outer(FOCUS ** np.arange(12), FOCUS.conjugate() ** np.arange(12)).ravel()
+    errors = np.abs(found.spectrum.eigenvalues[:, None] - exact).min(axis=1)
+    assert found.spectrum.residuals.max() < 3e-2 < errors.max()
+    assert not found.converged
+
+
+def test_heavy_tails_do_not_count_against_linear_dynamics():
+    x = np.random.default_rng(0).standard_t(3, (1000, 2))
+    assert ka.learn(ka.SnapshotData(x, x * [0.9, 0.7]), count=3, tolerance=1e-6).converged
+
+
+def test_chaos_does_not_converge_for_lack_of_a_goal():
+    x = np.sin(np.random.default_rng(0).uniform(0, np.pi, 2000)) ** 2
+    with pytest.warns(ka.KoopalgWarning, match="too large for an eigenfunction"):
+        found = ka.learn(ka.SnapshotData(x, 4 * x * (1 - x)), count=2, max_size=60)
+    assert not found.converged
 
 
 @pytest.mark.parametrize("seed", range(8))
