@@ -1,7 +1,9 @@
 """Noise of several kinds, tones in it, and how well optimised DMD tells the two apart."""
 
+import warnings
+
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import butter, cheby1, firwin, lfilter, resample, sosfilt
 
 import koopalg as ka
 
@@ -40,6 +42,73 @@ GAPPED_NOISES = {
         rng, autoregressive(rng, length, RESONANT), 0.1
     ),
 }
+
+
+def filtered(rng, length, sections):
+    return sosfilt(sections, rng.standard_normal(length + 2 * _WARM_UP))[-length:]
+
+
+def with_outliers(rng, series, count, size):
+    series[rng.choice(len(series), count, replace=False)] += size * rng.choice([-1, 1], count)
+    return series
+
+
+def driven_structure(rng, length, frequencies, decay):
+    """Resonances that noise drives, mixed into as many channels."""
+    poles = np.exp(2 * np.pi * np.array(frequencies) * (1j - decay))
+    taps = [(1, -2 * pole.real, abs(pole) ** 2) for pole in poles]
+    modes = np.array([autoregressive(rng, length + 5000, t)[-length:] for t in taps]).T
+    mixed = modes / modes.std(axis=0) @ rng.standard_normal((len(poles), len(poles)))
+    return mixed + 0.01 * rng.standard_normal(mixed.shape)
+
+
+OTHER_NOISES = {
+    "low-pass, 201 taps": lambda rng, n: np.convolve(
+        rng.standard_normal(n + 200), firwin(201, rng.uniform(0.1, 0.8)), "valid"
+    ),
+    "low-pass, Butterworth": lambda rng, n: filtered(
+        rng, n, butter(8, rng.uniform(0.04, 0.3), output="sos")
+    ),
+    "band-pass, Chebyshev": lambda rng, n: filtered(
+        rng, n, cheby1(6, 1, rng.uniform(0.1, 0.5) + np.array([0, 0.2]), "band", output="sos")
+    ),
+    "resampled": lambda rng, n: resample(
+        rng.standard_normal(4 * n), int(4 * n * rng.uniform(1.1, 3))
+    )[n : 2 * n],
+    "loud at first": lambda rng, n: (
+        rng.standard_normal(n) * (1 + 5 * np.exp(-20 * np.arange(n) / n))
+    ),
+    "one loud trajectory of six": lambda rng, n: ka.SnapshotData.from_trajectories(
+        [size * rng.standard_normal(n // 3) for size in (1, 1, 1, 1, 1, 5)]
+    ),
+    "an outlier near the start": lambda rng, n: (
+        rng.standard_normal(n) + 30 * (np.arange(n) == rng.integers(6))
+    ),
+    "red, with five outliers": lambda rng, n: with_outliers(
+        rng, autoregressive(rng, n, RED), 5, 30
+    ),
+    "six channels of three colours": lambda rng, n: np.column_stack(
+        [autoregressive(rng, n, (1, -pole)) for pole in (0, 0, 0, 0, 0.95, -0.9)]
+    ),
+}
+"""Noise that the model of the fit does not describe."""
+
+
+def light_curve(rng):
+    """A variable star with a sawtooth shape, seen on some nights: times, values and frequency."""
+    seasons, visits = rng.integers(1, 6), rng.integers(30, 90)
+    nights = (365 * np.arange(seasons)[:, None] + np.arange(120)).ravel()
+    times = np.sort(rng.choice(nights, visits, replace=False) + rng.uniform(-0.12, 0.12, visits))
+    frequency = 1 / rng.uniform(0.25, 0.9)
+    phases = np.outer(2 * np.pi * frequency * times + rng.uniform(0, 7), [1, 2, 3])
+    shape = np.sin(phases) @ (rng.uniform(0, 0.5) ** np.arange(3))
+    return times, shape + rng.uniform(0.05, 0.5) * rng.standard_normal(visits), frequency
+
+
+def fit_and_warnings(data, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return ka.optimized_dmd(data, **options), [str(w.message) for w in caught]
 
 
 def tone_bounds(length, amplitude, rate, angle, phase, taps=(1,)):

@@ -1,21 +1,53 @@
 """The fit of a file's record, and the words for which of its lines stand out from the noise."""
 
+import argparse
 import math
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
+from koopalg._support.feedback import without_warnings
 from koopalg._support.values import Array
 from koopalg.cli.series import Reading
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
 from koopalg.oscillations import FittedModes
 from koopalg.oscillations.background import broad_peaks, has_mean
+from koopalg.oscillations.doubts import NOTHING
+from koopalg.oscillations.fitted_modes import solution_of
 from koopalg.oscillations.method import screened
 
 _MOST_TESTED = 50_000
 """The test is an aside in these commands, and this many samples keep it to seconds."""
+
+
+def with_errors(options: argparse.Namespace) -> tuple[Reading, Array | None]:
+    """The reading, and apart from it the column that --errors names, row for row."""
+    if options.errors is None:
+        return Reading.of(options, uneven=True), None
+
+    def read(columns: list[str] | None) -> Reading:
+        return Reading.of(argparse.Namespace(**vars(options) | {"columns": columns}), uneven=True)
+
+    with without_warnings():
+        wanted = read([options.errors]).record.series.names
+    reading = read(options.columns and [*options.columns, options.errors])
+    record, names = reading.record, list(reading.record.series.names)
+    kept = [j for j, name in enumerate(names) if name not in wanted]
+    if len(wanted) != 1 or not 0 < len(kept) < len(names) or sample_times(reading) is None:
+        raise KoopalgValueError(
+            "--errors takes one column, of a table that holds one run. Name the columns of the "
+            "values with --columns."
+        )
+    errors = np.concatenate(record.segments)[:, names.index(wanted[0])]
+    record = attrs.evolve(
+        record,
+        segments=[s[:, kept if kept[1:] else kept[0]] for s in record.segments],
+        series=attrs.evolve(record.series, names=tuple(names[j] for j in kept)),
+    )
+    report = f"{reading.report}\nThe column {wanted[0]} gives the errors of the samples."
+    return attrs.evolve(reading, record=record, report=report), errors
 
 
 def fitted(
@@ -54,12 +86,15 @@ class Verdict:
         How many samples were tested. It is 0 if the record is too short or too large for a test.
     broad_angles
         The angles of the broad peaks.
+    only_noise
+        Whether the record looks like stationary noise.
     """
 
     reading: Reading
     eigenvalues: Array
     tested: int
     broad_angles: Array
+    only_noise: bool = True
 
     @classmethod
     def of(cls, reading: Reading, keep_mean: bool) -> "Verdict":
@@ -78,6 +113,7 @@ class Verdict:
             eigenvalues,
             min(record.samples, _MOST_TESTED),
             2 * math.pi * reading.step * summits,
+            NOTHING in solution_of(modes).notes,
         )
 
     @property
@@ -92,5 +128,7 @@ class Verdict:
             return "The record could not be tested against its noise; `koopalg modes` says why."
         if len(self.eigenvalues):
             return f"No {what} here matches a line that stands out; `koopalg modes` lists those."
+        if not self.only_noise:
+            return "No line is significant, but this is not plain noise; `koopalg modes` says why."
         broad = " as a line; `koopalg modes` names its broad peaks" * bool(len(self.broad_angles))
         return f"Nothing stands out from the noise{self.scope}{broad}."

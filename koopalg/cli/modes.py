@@ -11,11 +11,13 @@ import numpy as np
 from koopalg._support.arguments import as_count
 from koopalg._support.text import counted, table
 from koopalg._support.values import Array
-from koopalg.cli.lines import fitted, sample_times
+from koopalg.cli.lines import fitted, sample_times, with_errors
 from koopalg.cli.output import add_output_options, as_json, check_outputs, write_outputs
 from koopalg.cli.series import Reading, add_series_options
 from koopalg.oscillations import FittedModes, optimized_dmd
 from koopalg.oscillations.background import broad_peaks, drifts
+from koopalg.oscillations.doubts import NOTHING
+from koopalg.oscillations.fitted_modes import remarks_on, solution_of
 from koopalg.oscillations.rounding import format_chance, with_error
 from koopalg.plotting import plot
 from koopalg.plotting.fitted import folded
@@ -54,6 +56,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="CHANCE",
         help="of finding a mode in noise alone (default: 0.01)",
     )
+    add(
+        "--frequency-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="where to search, in the unit of the table (default: what the times allow)",
+    )
+    add("--errors", metavar="COLUMN", help="the column of each sample's standard deviation")
     add("--forecast", type=int, metavar="N", help="continue the record by N steps")
     add_output_options(parser, "every mode, or any forecast,")
 
@@ -63,12 +73,13 @@ def run(options: argparse.Namespace) -> Iterator[str]:
     steps = 0 if options.forecast is None else as_count(options.forecast, "--forecast")
     check_outputs(options)
     # The mean is fitted along with the modes, so that a forecast has it too.
-    reading = Reading.of(argparse.Namespace(**vars(options) | {"keep_mean": True}), uneven=True)
+    reading, errors = with_errors(argparse.Namespace(**vars(options) | {"keep_mean": True}))
     trend = getattr(options, "trend", None if options.keep_mean else 0)
     if not options.json:
         yield reading.report.replace("\nKept the mean.", "")
     method = {name: getattr(options, name) for name in ("count", "steady", "noise", "false_alarm")}
-    modes = fitted(reading, functools.partial(optimized_dmd, trend=trend, **method))
+    given = {"frequency_range": options.frequency_range, "sample_errors": errors}
+    modes = fitted(reading, functools.partial(optimized_dmd, trend=trend, **method, **given))
     columns, peaks = _columns(modes, reading.is_real), broad_peaks(modes, reading.is_real)
     forecast = _forecast(modes, reading, steps) if steps else {}
     rows = _flattened(forecast) if steps else _in_record_units(columns, reading)
@@ -78,9 +89,12 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         with np.errstate(divide="ignore"):
             broad = _in_record_units(peaks | {"period": 1 / np.abs(peaks["frequency"])}, reading)
         more = {"broad_peaks": broad} | ({"forecast": forecast} if steps else {})
-        yield as_json(reading.facts() | {"trend": trend} | method | found | more)
+        yield as_json(
+            reading.facts() | {"trend": trend} | method | found | _checks(modes, reading) | more
+        )
         return
-    yield from _modes(columns, reading, options, trend)
+    yield from _modes(columns, reading, options, trend, NOTHING in solution_of(modes).notes)
+    yield from remarks_on(modes)
     yield from _broad_peaks(peaks, reading)
     times, segments = sample_times(reading), reading.record.segments
     if (
@@ -115,6 +129,15 @@ def _columns(modes: FittedModes, real: bool) -> dict[str, Array]:
         "amplitude": amplitudes,
         "amplitude_error": amplitude_errors,
         "p_value": shown.p_values,
+    }
+
+
+def _checks(modes: FittedModes, reading: Reading) -> dict[str, Any]:
+    return {
+        "frequency_range": np.array(modes.frequency_range) / reading.unit,
+        "aliases": [rivals / reading.unit for rivals in folded(modes, reading.is_real)[0].aliases],
+        "outliers": modes.outliers,
+        "notes": list(solution_of(modes).notes),
     }
 
 
@@ -156,11 +179,13 @@ def _modes(
     reading: Reading,
     options: argparse.Namespace,
     trend: int | None,
+    only_noise: bool,
 ) -> Iterator[str]:
     beside = {None: "", 0: ", beside the mean"}.get(trend, f", beside a trend of degree {trend}")
     level, count = f"at a false-alarm rate of {options.false_alarm:g}", len(columns["period"])
     if not count:
-        yield f"No mode is significant: nothing stands out from the noise {level}{beside}."
+        verdict = ": nothing stands out from the noise" * only_noise
+        yield f"No mode is significant{verdict} {level}{beside}."
         return
     if options.count is None:
         found = counted(count, "mode stands", "modes stand")

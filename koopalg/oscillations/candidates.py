@@ -36,7 +36,7 @@ def scan(problem: Problem, residuals: Sequence[Array]) -> tuple[Array, Array]:
     There is a periodogram for each of a few growth rates. Under unit white noise the energy is χ².
     """
     rates = [0.0] if problem.steady else [0.0, *_rates(problem, _FIRST_RATE, _RATE_RATIO)]
-    found = [_peaks(problem, *periodogram(problem, residuals, rate), rate) for rate in rates]
+    found = [peaks(problem, *periodogram(problem, residuals, r), r, _PEAKS_PER_RATE) for r in rates]
     exponents, energies = (np.concatenate(parts) for parts in zip(*found, strict=True))
     order = np.argsort(-energies, kind="stable")
     return exponents[order], energies[order]
@@ -51,8 +51,11 @@ def periodogram(problem: Problem, residuals: Sequence[Array], rate: float) -> tu
     for clock, block in zip(problem.clocks, residuals, strict=True):
         ages = clock.span - clock.times if rate > 0 else clock.times
         alive = np.flatnonzero(ages <= reach)
+        if not len(alive):
+            continue
+        problem.budget.spend("transform", size * block[0].size * problem.parts)
         rows = slice(alive[0], alive[-1] + 1)
-        envelope = np.exp(-abs(rate) * ages[rows])
+        envelope = clock.weighted(np.exp(-abs(rate) * ages))[rows]
         envelope *= math.sqrt(2 / problem.parts) / np.linalg.norm(envelope)
         sums = clock.transform(envelope[:, None] * block[rows].reshape(len(alive), -1), size, rows)
         energies += np.sum(sums.real**2 + sums.imag**2, axis=1)
@@ -79,6 +82,7 @@ def sharp_peaks(fit: Fit, least: float, most: int) -> Terms:
     freedom = 2 * problem.width * problem.trajectories
     levels = median_filter(energies, _MEDIAN_POINTS, mode="mirror") / (freedom - 2 / 3)
     sharp = (energies > least * levels) & (np.abs(angles) < problem.longest.highest) & (angles != 0)
+    sharp &= problem.longest.covers(angles, problem.real)
     sharp &= (energies > np.roll(energies, 1)) & (energies >= np.roll(energies, -1))
     order = np.flatnonzero(sharp)[np.argsort(-energies[sharp])]
     return distinct(problem, 1j * angles[order], energies[order], most)
@@ -107,6 +111,7 @@ def still_term(fit: Fit) -> tuple[Terms, float]:
         known = np.hstack([near.columns(times, span), trend(times, span, problem.degrees)])
         design = np.hstack([known, trials.columns(times, span)])
         for (_, colour), fitted in zip(fit.noise.groups, row, strict=True):
+            problem.budget.spend("basis", design.size, 2)
             white = colour.whiten(clock, design)[0]
             basis, size = white[:, : known.shape[1]], known.shape[1]
             outside = project(basis, size, white[:, size:]).residuals
@@ -186,15 +191,18 @@ def _rates(problem: Problem, first: float, ratio: float) -> list[float]:
     return [sign * slowest * ratio**j for j in range(count) for sign in (-1, 1)]
 
 
-def _peaks(problem: Problem, angles: Array, energies: Array, rate: float) -> tuple[Array, Array]:
+def peaks(
+    problem: Problem, angles: Array, energies: Array, rate: float, most: int
+) -> tuple[Array, Array]:
+    """The exponents and the energies of a periodogram's highest peaks within the range."""
     before, after = np.roll(energies, 1), np.roll(energies, -1)
     if problem.real:
         before[0], after[-1] = energies[1], energies[-2]
-    inside = np.abs(angles) <= problem.longest.highest * (1 + 1e-9)
-    peaks = np.flatnonzero((energies > before) & (energies >= after) & inside)
-    peaks = peaks[np.argsort(-energies[peaks])[:_PEAKS_PER_RATE]]
-    left, top, right = before[peaks], energies[peaks], after[peaks]
-    found = angles[peaks] + angles[1] * (right - left) / (2 * (2 * top - left - right))
+    inside = problem.longest.covers(angles, problem.real)
+    tops = np.flatnonzero((energies > before) & (energies >= after) & inside)
+    tops = tops[np.argsort(-energies[tops])[:most]]
+    left, top, right = before[tops], energies[tops], after[tops]
+    found = angles[tops] + angles[1] * (right - left) / (2 * (2 * top - left - right))
     if problem.real:
         # A pair on the real axis has no sine, and no gradient that would lead it away.
         found = found.clip(angles[1], angles[-1] - angles[1])

@@ -8,50 +8,75 @@ from scipy import fft
 
 from koopalg._support.values import Array, lazy
 
+# Times within this share of a step of a grid are on it: no phase then moves by a visible amount.
 _ON_GRID = 1e-6
+# Steps within this share of each other count as even for the noise. The months differ by 10%.
 _JITTER = 0.15
+# An autoregression that starts afresh in shorter runs would spend most samples on starting.
 _SHORTEST_MEAN_RUN = 16
-_SPARSEST_GRID = 64
-_SLOW_WAVES = 48
-_SAMPLES_PER_SLOW_WAVE = 8
+# Long memory is fitted on this many of the slowest waves, and on one for so many samples at most.
+_SLOW_WAVES, _SAMPLES_PER_SLOW_WAVE = 48, 8
+# Moving each time to so fine a grid takes at most 5% from a peak of the periodogram.
 _CELLS_PER_HALF_CYCLE = 4
-_MOST_NYQUISTS = 12
-_AFFORDABLE = 20_000
-"""The search goes so many times past the Nyquist frequency, up to so many half cycles in all."""
-
-_ALIASED = 0.6
+# Uneven times are searched to this multiple of half their rate: for nightly visits, six a day.
+_NYQUISTS = 12
+# The rate of the visits is sought to this multiple, as a star may be seen on one night in fifty.
+_SPARSEST_VISITS = 128
+# The half cycles over the span to which the default range is held, for a scan of about 0.1 s.
+_AFFORDABLE = 50_000
+# Heights of the spectral window: a rival to be weighed, and an alias that no record can tell apart.
+_NEAR_ALIAS, _EXACT_ALIAS = 0.5, 0.9995
 
 
 @attrs.frozen(slots=False, eq=False)
 class Clock:
-    """Increasing times from 0. They are integers if they lie on a grid, which may have gaps."""
+    """Increasing times in [0, span]. They are integers if they lie on a grid, which may have gaps.
+
+    The `errors` are the relative sizes of the noise at those times. The `band` is the range of
+    angular frequencies to search, if the user gave one.
+    """
 
     times: Array
+    span: float = attrs.field(default=attrs.Factory(lambda c: float(c.times[-1]), takes_self=True))
+    errors: Array | None = None
+    band: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, times: Array) -> tuple["Clock", float]:
-        """The clock of sorted times in any unit, and the length of its step in that unit."""
-        elapsed = times - times[0]
+    def of(cls, elapsed: Array, resolution: float) -> tuple["Clock", float]:
+        """The clock of sorted times from 0, known to some resolution, and the length of its step."""
         gaps = np.diff(elapsed)
         step = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
-        step = max(step, elapsed[-1] / (_SPARSEST_GRID * len(times)))
-        if (usual := np.abs(gaps / step - 1) < _JITTER).any():
-            step = float(gaps[usual].mean())
-        ticks = np.append(0, np.cumsum(np.rint(gaps / step))).astype(np.int64)
-        if np.all(np.diff(ticks) > 0):
+        step = float(gaps[np.abs(gaps / step - 1) < _JITTER].mean())
+        ticks = np.append(0, np.cumsum(np.rint(gaps / step)))
+        if np.all(np.diff(ticks) > 0) and ticks[-1] < 2**53:
             even = float(elapsed[-1] / ticks[-1])
-            slack = _ON_GRID * even + 4 * np.spacing(np.abs(times).max())
-            if np.abs(elapsed - even * ticks).max() <= slack:
-                return cls(ticks), even
+            if np.abs(elapsed - even * ticks).max() <= _ON_GRID * even + 4 * resolution:
+                return cls(ticks.astype(np.int64)), even
+        # Pairs of visits minutes apart do not set the pace of a record that lasts for years.
+        if not cls(elapsed / step).has_runs:
+            step = max(step, elapsed[-1] / max(_AFFORDABLE, len(elapsed) * _NYQUISTS))
         return cls(elapsed / step), step
+
+    def within(self, low: float, high: float) -> "Clock":
+        """The clock with a band. Beyond the Nyquist frequency, angles no longer wrap round."""
+        beyond = max(-low, high) > math.pi * (1 + _ON_GRID)
+        return attrs.evolve(
+            self, times=self.times * 1.0 if beyond else self.times, band=(low, high)
+        )
+
+    def reweighted(self, sizes: Array) -> "Clock":
+        """The clock with its errors multiplied by sizes, and without the times of infinite ones."""
+        errors = (sizes if self.errors is None else sizes * self.errors)[kept := np.isfinite(sizes)]
+        return attrs.evolve(
+            self, times=self.times[kept], errors=None if np.all(errors == 1) else errors
+        )
 
     def __len__(self) -> int:
         return len(self.times)
 
-    @property
-    def span(self) -> float:
-        """The last time."""
-        return float(self.times[-1])
+    def weighted(self, rows: Array) -> Array:
+        """Rows, one for each time, divided by their errors."""
+        return rows if self.errors is None else np.asarray((rows.T / self.errors).T)
 
     @property
     def on_grid(self) -> bool:
@@ -70,16 +95,51 @@ class Clock:
 
     @lazy
     def highest(self) -> float:
-        """The angular frequency up to which the times tell a wave from its aliases."""
+        """The largest angular frequency that is searched."""
+        if self.band is not None:
+            return max(-self.band[0], self.band[1])
         if self.on_grid or self.has_runs:
             return math.pi
-        reach = float(np.clip(_AFFORDABLE / self.span, 1, _MOST_NYQUISTS))
-        cells = 2 * _CELLS_PER_HALF_CYCLE * reach
+        most = math.pi * max(_AFFORDABLE / self.span, 1)
+        angles, heights = self._window(min(2 * most, _SPARSEST_VISITS * math.pi))
+        chance = math.sqrt(2 * math.log(len(angles) + 1) / len(self))
+        visits = angles[(heights > min(max(_NEAR_ALIAS, chance), 0.9)) & (angles > 0.9 * math.pi)]
+        if not len(visits):
+            return min(most, _NYQUISTS * math.pi)
+        for angle in angles[heights > 0.9][:_SPARSEST_VISITS]:
+            for _ in range(3):
+                waves = np.exp(1j * angle * self.times)
+                angle -= np.polyfit(self.times, np.angle(waves / waves.mean()), 1)[0]
+            if abs(np.exp(1j * angle * self.times).mean()) > _EXACT_ALIAS and angle > math.pi / 2:
+                return min(most, float(angle) / 2)
+        return min(most, _NYQUISTS * max(math.pi, float(visits[0]) / 2))
+
+    def limits(self, real: bool) -> tuple[float, float]:
+        """The lowest and the highest angular frequency that are searched."""
+        return self.band or (0.0 if real else -self.highest, self.highest)
+
+    def covers(self, angles: Array, real: bool) -> Array:
+        """Which angular frequencies are within those limits, to round-off."""
+        (low, high), slack = self.limits(real), 1e-9 * self.highest
+        return np.asarray((angles >= low - slack) & (angles <= high + slack))
+
+    @lazy
+    def is_aliased(self) -> bool:
+        """Whether the times make some two frequencies of the search look alike."""
+        if self.highest <= math.pi and self.has_runs and len(self) > 0.8 * self.span:
+            return False
+        reach = math.pi if self.has_runs and self.highest <= math.pi else 2 * self.highest
+        return bool(np.any(self._window(reach)[1] > _NEAR_ALIAS))
+
+    def _window(self, reach: float) -> tuple[Array, Array]:
+        """The places and heights of the peaks of |Σ exp(iωt)|/n, for 0 < ω ≤ reach."""
+        cells = 1 if self.on_grid else _CELLS_PER_HALF_CYCLE * reach / math.pi
         counts = np.bincount(np.rint(self.times * cells).astype(np.intp))
         size = fft.next_fast_len(4 * len(counts), real=True)
         angles = 2 * math.pi * cells * fft.rfftfreq(size)
-        aliased = (np.abs(fft.rfft(counts, size)) > _ALIASED * len(self)) & (angles > 0.9 * math.pi)
-        return min(math.pi * reach, float(angles[aliased].min(initial=np.inf)) / 2)
+        heights = np.abs(fft.rfft(counts.astype(np.float32), size))[angles <= reach] / len(self)
+        tops = 1 + np.flatnonzero(np.diff(np.sign(np.diff(heights, append=0))) < 0)
+        return angles[tops], heights[tops]
 
     @lazy
     def slow_waves(self) -> Array:

@@ -7,15 +7,21 @@ import numpy as np
 from koopalg._support.values import Array
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.regression.separable import project
+from koopalg.oscillations.clock import Clock
 from koopalg.oscillations.fitting import Fit
 from koopalg.oscillations.intake import Record
 from koopalg.oscillations.significance import Evidence
 from koopalg.oscillations.solution import Background, Solution
 
+# The record is kept at so many points for pictures, so that a saved field stays small.
 _PICTURED_POINTS = 16
+# The error of a frequency is widened until its 95% interval holds every alias.
+_ERRORS_TO_ALIAS = 1.9
 
 
-def concluded(record: Record, evidence: Evidence, notes: list[str]) -> Solution:
+def concluded(
+    record: Record, evidence: Evidence, aliases: list[Array], outliers: Array, notes: list[str]
+) -> Solution:
     """The solution, in the units of the record."""
     fit = evidence.fit
     terms, problem = fit.terms, fit.problem
@@ -26,24 +32,29 @@ def concluded(record: Record, evidence: Evidence, notes: list[str]) -> Solution:
     order = np.argsort(record.places)
     members = np.repeat(np.arange(len(record.clocks)), [s.shape[1] for s in record.states])
     last, clock = members[order[-1]], record.clocks[members[order[-1]]]
+    member = order[-1] - np.searchsorted(members, last)
     lags = max(len(colour.taps) for _, colour in fit.noise.groups)
     background = Background(
         mixing,
         tuple(chosen for chosen, _ in fit.noise.groups),
         tuple(colour.taps for _, colour in fit.noise.groups),
-        _evenly(clock.times, residuals[last][:, -1], lags),
+        _evenly(clock, clock.weighted(residuals[last][:, member]), lags),
         tuple(p.spread for p in fit.projections[last]),
         tuple(p.coupling for p in fit.projections[last]),
         covariance,
     )
     errors = [_amplitude_errors(fit, j, factors, covariance) for j in range(len(record.clocks))]
-    states = record.states[last][:, -1]
+    states = record.states[last][:, member]
     sampled = np.sort(np.argsort(-column_norms(states - states.mean(axis=0)))[:_PICTURED_POINTS])
+    spreads = terms.per_term(np.sqrt(covariance.diagonal()))
+    reaches = [
+        np.abs(a - s.imag).max(initial=0) for a, s in zip(aliases, terms.exponents, strict=True)
+    ]
     return Solution(
         terms.exponents,
         terms.paired,
         problem.steady,
-        terms.per_term(np.sqrt(covariance.diagonal())),
+        spreads.real + 1j * np.hypot(spreads.imag, np.array(reaches) / _ERRORS_TO_ALIAS),
         np.exp(evidence.log_p_values),
         np.concatenate([b.swapaxes(0, 1) for b in coefficients])[order],
         np.concatenate(errors)[order],
@@ -57,6 +68,10 @@ def concluded(record: Record, evidence: Evidence, notes: list[str]) -> Solution:
         states[:, sampled],
         sampled,
         tuple(notes),
+        np.array(problem.longest.limits(problem.real)),
+        np.concatenate([np.empty(0), *aliases]),
+        np.repeat(np.arange(len(terms)), np.array([len(a) for a in aliases], int)),
+        outliers,
     )
 
 
@@ -84,9 +99,10 @@ def _on_all_points(record: Record, fit: Fit) -> tuple[list[Array], list[Array], 
     return coefficients, residuals, problem.scales[0] * np.sqrt(energies / freedom)
 
 
-def _evenly(times: Array, rows: Array, count: int) -> Array:
+def _evenly(clock: Clock, rows: Array, count: int) -> Array:
     """The rows at the last `count` whole steps, interpolated, and 0 before the record."""
-    places = np.interp(times[-1] - np.arange(count)[::-1], times, np.arange(len(times)), left=-1)
+    wanted = clock.span - np.arange(count)[::-1]
+    places = np.interp(wanted, clock.times, np.arange(len(clock)), left=-1)
     below, share = np.floor(places).astype(int), (places % 1)[:, None]
     between = (1 - share) * rows[below] + share * rows[np.minimum(below + 1, len(rows) - 1)]
     return np.where(places[:, None] < 0, 0, between)

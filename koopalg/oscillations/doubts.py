@@ -1,25 +1,49 @@
 """The signs that a fit is unfinished, or that its model does not suit the record."""
 
+import math
+
 import numpy as np
 
 from koopalg._support.text import counted
+from koopalg._support.values import Array
+from koopalg.oscillations.examination import Unevenness, cluster, onsets
 from koopalg.oscillations.fitting import Fit
+from koopalg.oscillations.intake import Record
 from koopalg.oscillations.significance import unresolved
 
+NOTHING = "Nothing stands out from the noise."
+REMARKS = _SET_ASIDE, _REWEIGHTED = "Set aside", "The noise is up to"
+"""How the notes begin that are not warnings."""
+
+# The squared distance to the optimum, in standard errors, that adds a tenth to their variance.
 _CONVERGED = 0.1
+# Terms so many times larger than the record have lost nearly two digits to each other.
 _CANCELLATION = 50
+# Noise that is so many times larger in one part gives that part nearly all the weight.
 _UNEVEN = 4
-_PARTS = 4
-_SHORTEST_PART = 25
+# A sentence lists so many rows or frequencies.
+_LISTED = 5
 
 
-def doubts(fit: Fit, stopped: bool) -> list[str]:
+def doubts(
+    record: Record, fit: Fit, aliases: list[Array], stopped: bool, uneven: Unevenness
+) -> list[str]:
     """What to warn of. The search was `stopped` if it ended at a limit."""
-    found = []
+    found, cycle = _misfits(record, fit, uneven.ratio), 2 * math.pi * record.step
+    if ambiguous := [j for j, rivals in enumerate(aliases) if len(rivals)]:
+        first, others = ambiguous[0], len(ambiguous) - 1
+        found.append(
+            f"The times cannot tell the frequency {fit.terms.exponents[first].imag / cycle:.7g} from "
+            f"{_listed([f'{a / cycle:.7g}' for a in aliases[first]])}"
+            + f", and {counted(others, 'more term has', 'more terms have')} such rivals"
+            * bool(others)
+            + ". The errors are widened to cover these aliases. If you know where the frequency "
+            "lies, give a frequency range."
+        )
     if stopped:
         found.append(
             f"The search stopped at its limit, with {counted(len(fit.terms.owners), 'eigenvalue')}."
-            " Further terms may be significant, and count sets their number."
+            " Further terms may be significant. Fewer channels or samples leave it more room."
         )
     if _cancels(fit):
         found.append(
@@ -36,12 +60,69 @@ def doubts(fit: Fit, stopped: bool) -> list[str]:
             f"The fit did not converge: its exponents may be {fit.shortfall**0.5:.2g} standard "
             "errors from the best."
         )
-    if len(fit.terms) and not fit.is_complete and (ratio := _unevenness(fit)) > _UNEVEN:
-        found.append(
-            f"The noise is {ratio:,.0f} times larger in one part of the record than in another, so "
-            "weak terms may be spurious and errors wrong. Fit a steadier part, or the logarithm."
-        )
     return found
+
+
+def remarks(fit: Fit, outliers: Array, uneven: Unevenness, quiet: bool) -> list[str]:
+    """What to say beneath the table. A search was `quiet` if it gave no warning."""
+    found = []
+    if len(outliers):
+        found.append(
+            f"{_SET_ASIDE} {counted(len(outliers), 'outlier')}, in row{'s' * (len(outliers) > 1)} "
+            f"{_listed(list(map(str, outliers)))} (counting from 0)."
+        )
+    if uneven.loudest > 1:
+        found.append(
+            f"{_REWEIGHTED} {uneven.loudest:,.1f} times its usual size in some rows, which "
+            "were given less weight."
+        )
+    if quiet and not len(fit.terms):
+        found.append("No term is significant." if found else NOTHING)
+    return found
+
+
+def _misfits(record: Record, fit: Fit, ratio: float) -> list[str]:
+    """What the fit leaves that is not stationary noise."""
+    if fit.is_complete:
+        return []
+    for clock, rows, (member, starts, end) in zip(
+        record.clocks, record.rows, onsets(fit), strict=True
+    ):
+        if not len(starts):
+            continue
+        first = rows[starts[0], member]
+        place = f"row {first} (counting from 0), at the time {record.origin + record.step * clock.times[starts[0]]:.6g}"
+        if len(starts) > 1:
+            seen = f"Something starts afresh in rows {_listed(list(map(str, rows[starts, member])))} (counting from 0)"
+            remedy = "Fit the rows between two onsets, or give each stretch as a trajectory."
+        elif end is None:
+            seen, remedy = f"Something starts in {place}", "Fit the rows from that onset on."
+        else:
+            seen = f"A burst starts in {place}, and ends in row {rows[end, member]}"
+            remedy = "Fit those rows alone, or leave them out."
+        return [
+            f"{seen}. Each term must last from the first row to the last, so this fit cannot describe it. {remedy}"
+        ]
+    if len(members := cluster(fit)):
+        angle = fit.terms.exponents[members[0]].imag
+        return [
+            f"The terms near the frequency {angle / (2 * math.pi * record.step):.4g} look like one "
+            "oscillation whose size and phase wander, as when noise drives a structure. They are "
+            "then not separate lines, and their growth rates are not its damping. Use resonances."
+        ]
+    if ratio > _UNEVEN:
+        return [
+            f"The noise is {ratio:,.0f} times larger in one part of the record than in another, so "
+            "weak terms may be missed and errors wrong. Give the samples' errors, or fit a steadier "
+            "part, or the logarithm."
+        ]
+    return []
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:_LISTED]) + f" and {len(items) - _LISTED:,} more" * (
+        len(items) > _LISTED
+    )
 
 
 def _cancels(fit: Fit) -> bool:
@@ -49,13 +130,3 @@ def _cancels(fit: Fit) -> bool:
     varying = [block - bool(problem.degrees) * block.mean(axis=0) for block in problem.values]
     size = np.sqrt(sum(np.linalg.norm(block) ** 2 for block in varying) / problem.samples)
     return bool(np.any(fit.root_mean_squares(fit.coefficients) > _CANCELLATION * size))
-
-
-def _unevenness(fit: Fit) -> float:
-    """The ratio of the largest typical residual to the smallest, over a few parts of the record."""
-    block = fit.white_residuals[fit.problem.clocks.index(fit.problem.longest)]
-    if len(block) < _PARTS * _SHORTEST_PART:
-        return 1.0
-    parts = np.array_split(np.linalg.norm(block, axis=(1, 2)), _PARTS)
-    sizes = [float(np.median(part)) for part in parts]
-    return max(sizes) / min(sizes) if min(sizes) else 1.0

@@ -12,10 +12,11 @@ from koopalg._support.arguments import as_count
 from koopalg._support.arrays import finite_copy, require_real
 from koopalg._support.memory import require_memory
 from koopalg._support.text import counted
-from koopalg._support.values import Array, Value, lazy
+from koopalg._support.values import Array, Value, lazy, read_only
 from koopalg.errors import KoopalgValueError
 from koopalg.linalg.products import column_norms
 from koopalg.measures import AtomicMeasure, DensityMeasure, MixedMeasure
+from koopalg.oscillations.doubts import REMARKS
 from koopalg.oscillations.rounding import format_chance, with_error
 from koopalg.oscillations.solution import Solution
 from koopalg.results.table import ModeTable
@@ -101,6 +102,33 @@ class FittedModes(ModeTable[FittedMode]):
     def p_values(self) -> Array:
         """How often noise alone would give so good a term at any exponent, beside the others."""
         return np.asarray(self._solution.p_values[self._owners])
+
+    @property
+    def frequency_range(self) -> tuple[float, float] | None:
+        """The lowest and the highest frequency that were searched. Old files do not have them."""
+        if (band := self._solution.band) is None:
+            return None
+        low, high = (band / (2 * math.pi * self.dt)).tolist()
+        return low, high
+
+    @lazy
+    def aliases(self) -> tuple[Array, ...]:
+        """For each term, the other frequencies that the data cannot rule out, likeliest first.
+
+        Gaps and regular visits cause them. `frequency_errors` is widened to cover them.
+        """
+        solution = self._solution
+        rivals = np.empty(0) if solution.aliases is None else solution.aliases
+        signs = np.where(solution.conjugated[self._chosen], -1, 1) / (2 * math.pi * self.dt)
+        return tuple(
+            read_only(sign * rivals[np.flatnonzero(solution.alias_owners == j)])
+            for j, sign in zip(self._owners, signs, strict=True)
+        )
+
+    @property
+    def outliers(self) -> Array:
+        """The rows that were set aside, counting from 0, and on through several trajectories."""
+        return np.empty(0, int) if self._solution.outliers is None else self._solution.outliers
 
     @lazy
     def modes(self) -> Array:
@@ -238,7 +266,7 @@ class FittedModes(ModeTable[FittedMode]):
         return cells | {"p-value": format_chance(self.p_values[j])}
 
     def _notes(self) -> Sequence[str]:
-        return self._solution.notes
+        return [*self._solution.notes, *_searched(self)]
 
     def _forecast(self, steps: int) -> Array:
         solution = self._solution
@@ -262,3 +290,16 @@ class FittedModes(ModeTable[FittedMode]):
 def solution_of(modes: FittedModes) -> Solution:
     """The whole fit from which some modes were selected."""
     return modes._solution
+
+
+def remarks_on(modes: FittedModes) -> list[str]:
+    """The notes of a fit that no warning has said, and that a table of terms does not show."""
+    return [n for n in modes._solution.notes if n.startswith(REMARKS)] + _searched(modes)
+
+
+def _searched(modes: FittedModes) -> list[str]:
+    """A sentence on the range, unless that ends at the Nyquist frequency as usual."""
+    band, ends = modes._solution.band, modes.frequency_range
+    if band is None or ends is None or (band[1] == math.pi and band[0] in (0, -math.pi)):
+        return []
+    return [f"Frequencies from {ends[0]:.4g} to {ends[1]:.4g} were searched."]

@@ -37,12 +37,15 @@ class Fit:
         projections, size = [], len(terms.owners) + problem.degrees
         for clock, parts in zip(problem.clocks, targets or _targets(problem, noise), strict=True):
             design = terms.design(clock.times, clock.span, problem.degrees)
-            projections.append(
-                [
-                    project(colour.whiten(clock, design)[0], size, part)
-                    for (_, colour), part in zip(noise.groups, parts, strict=True)
-                ]
-            )
+            row = [
+                project(colour.whiten(clock, design)[0], size, part)
+                for (_, colour), part in zip(noise.groups, parts, strict=True)
+            ]
+            for p in row:
+                entries = (design.size + p.residuals.size) * problem.parts
+                problem.budget.spend("basis", entries, 1 + 3 * p.used_svd)
+                problem.budget.spend("product", entries * design.shape[1], 1 + 9 * p.used_svd)
+            projections.append(row)
         return cls(problem, terms, noise, projections)
 
     @lazy
@@ -80,6 +83,12 @@ class Fit:
     def background(self) -> Noise:
         """The noise of the residuals, with the deviance by which fits are compared."""
         return Noise.of(self.problem, self.residuals)
+
+    @lazy
+    def background_residuals(self) -> list[Array]:
+        """The residuals, unmixed and whitened by their own noise."""
+        whitened = map(self.background.whiten, self.problem.clocks, self.residuals)
+        return list(map(self.background.joined, whitened))
 
     @lazy
     def is_exact(self) -> bool:
@@ -174,6 +183,8 @@ def refined(problem: Problem, terms: Terms, noise: Noise, steps: int, tolerance:
         hessian, gradient = fit.normal_equations
         gain = gradient @ damped_inverse(hessian) @ gradient
         if gain <= tolerance * fit.cost / max(fit.freedom, 1) or damping > _LAST_DAMPING:
+            break
+        if problem.budget.is_spent:
             break
         move = fit.terms.per_term(damped_inverse(hessian, damping) @ gradient)
         # The linear model of a term holds only within about its own width.

@@ -1,11 +1,20 @@
 """The trajectories and times that a user gives, checked and put in order."""
 
+import contextlib
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from koopalg._support.arrays import as_numeric, as_samples, require_real, roundoff
+from koopalg._support.arrays import (
+    as_numeric,
+    as_samples,
+    real_copy,
+    require_real,
+    roundoff,
+    with_masks,
+)
 from koopalg._support.feedback import warn
 from koopalg._support.memory import require_memory
 from koopalg._support.stored import unmasked
@@ -14,11 +23,16 @@ from koopalg.data import SnapshotData
 from koopalg.data.labelled import index_times, values_and_index
 from koopalg.data.points import Points
 from koopalg.data.snapshots import windows_of
-from koopalg.data.time_axis import elapsed
+from koopalg.data.time_axis import TimeAxis, elapsed
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.oscillations.clock import Clock
 
-_BYTES_PER_VALUE = 48
+# Measured peaks: the copies of the values, and for each sample the bases of the terms and the noise.
+_BYTES_PER_VALUE, _BYTES_PER_SAMPLE = 160, 2600
+# The half cycles, over the span, of the highest frequency. A scan of so many takes seconds.
+_MOST_HALF_CYCLES = 2_000_000
+# One or two times are stray if they lie so many lengths of the rest of the record away from it.
+_STRAY_DISTANCE = 20
 
 
 @attrs.frozen(eq=False)
@@ -31,6 +45,9 @@ class Record:
         For each clock, the shape (times, trajectories, points).
     places
         The number of each trajectory in the data, clock after clock.
+    rows
+        For each clock, the user's row of each sample, with the shape (times, trajectories). The
+        rows of several trajectories are counted on from one to the next.
     step, origin
         The length of a clock's step and the time of its first sample, in the user's unit.
     precision
@@ -40,24 +57,78 @@ class Record:
     clocks: tuple[Clock, ...]
     states: tuple[Array, ...]
     places: Array
+    rows: tuple[Array, ...]
     step: float
     origin: float
     points: Points
     precision: float
 
     @classmethod
-    def of(cls, data: Any, times: Any, point_weights: Any) -> "Record":
+    def of(cls, data: Any, times: Any, errors: Any, point_weights: Any) -> "Record":
         """From snapshot data, or from an array or a labelled series with or without its times."""
         if isinstance(data, SnapshotData):
-            if times is not None:
+            if times is not None or errors is not None:
                 raise KoopalgTypeError(
-                    "SnapshotData has its own step. With times, pass the values as a plain array."
+                    "SnapshotData has its own step and weights. With times or sample_errors, pass "
+                    "the values as a plain array."
                 )
             return cls._of_trajectories(data, point_weights)
         values, index = values_and_index(data)
-        if times is None and index is not None and (times := index_times(index)) is None:
-            return cls._of_trajectories(SnapshotData.from_trajectory(data), point_weights)
-        return cls._of_samples(values, times, point_weights)
+        if (
+            times is None
+            and index is not None
+            and len(index)
+            and (times := index_times(index)) is None
+        ):
+            if index.nlevels > 1:
+                return cls.of(SnapshotData.from_trajectory(data), None, errors, point_weights)
+            times = _row_numbers(index)
+        return cls._of_samples(values, times, errors, point_weights)
+
+    def within(self, frequency_range: Any) -> "Record":
+        """The record with the range to search, if that can be scanned at its resolution."""
+        record, real = self, not np.iscomplexobj(self.states[0])
+        if frequency_range is not None:
+            ends = real_copy(frequency_range, "frequency_range")
+            if ends.shape != (2,) or ends[0] >= ends[1] or (real and ends[0] < 0):
+                raise KoopalgValueError(
+                    f"frequency_range must be (low, high) with {'0 ≤ ' * real}low < high, in cycles "
+                    f"per unit of time, not {frequency_range!r}."
+                )
+            band = (2 * math.pi * self.step * ends).tolist()
+            record = attrs.evolve(self, clocks=tuple(c.within(*band) for c in self.clocks))
+        clock = max(record.clocks, key=lambda clock: clock.span)
+        if clock.span * max(clock.highest / math.pi, 1) > max(_MOST_HALF_CYCLES, 2 * len(clock)):
+            raise KoopalgValueError(
+                f"The times span {clock.span:,.0f} steps, and frequencies up to "
+                f"{clock.highest / (2 * math.pi * self.step):.6g} are too many to search at that "
+                "resolution. "
+                + (
+                    "Give a lower frequency_range."
+                    if clock.span <= _MOST_HALF_CYCLES
+                    else "Give runs that lie far apart to SnapshotData.from_trajectories."
+                )
+            )
+        return record
+
+    def reweighted(self, sizes: list[Array]) -> "Record":
+        """The record with each sample's error multiplied by a size. An infinite one removes it.
+
+        A trajectory that is changed gets a clock of its own.
+        """
+        groups, places = [], np.split(self.places, np.cumsum([s.shape[1] for s in sizes])[:-1])
+        for clock, states, place, rows, factors in zip(
+            self.clocks, self.states, places, self.rows, sizes, strict=True
+        ):
+            if (same := np.all(factors == 1, axis=0)).any():
+                groups.append((clock, states[:, same], place[same], rows[:, same]))
+            for j in np.flatnonzero(~same):
+                kept, own = np.isfinite(factors[:, j]), clock.reweighted(factors[:, j])
+                groups.append((own, states[kept, j, None], place[[j]], rows[kept, j, None]))
+        clocks, blocks, numbers, lines = zip(*groups, strict=True)
+        return attrs.evolve(
+            self, clocks=clocks, states=blocks, places=np.concatenate(numbers), rows=lines
+        )
 
     @classmethod
     def _of_trajectories(cls, data: SnapshotData, point_weights: Any) -> "Record":
@@ -67,17 +138,19 @@ class Record:
                 "A fit of whole records uses every sample, and gains nothing from a lag. Give the "
                 "data without it."
             )
-        _require_room(pairs.count * pairs.state_size)
+        _require_room(pairs.count, pairs.state_size)
         if np.ptp(data.weights) > 1e-9 * data.weights.max():
             warn("The weights of the trajectories are not used: each sample counts the same.")
         points, by_length = pairs.points.weighted(point_weights), dict[int, list[int]]()
         paths = [points.states(path, "The data") for path in data.trajectories]
         for place, path in enumerate(paths):
             by_length.setdefault(len(path), []).append(place)
+        firsts = np.cumsum([0, *map(len, paths)])
         return cls(
             tuple(Clock(np.arange(length)) for length in by_length),
             tuple(np.stack([paths[j] for j in group], axis=1) for group in by_length.values()),
             np.concatenate(list(by_length.values())),
+            tuple(np.add.outer(np.arange(n), firsts[group]) for n, group in by_length.items()),
             data.dt,
             0.0,
             points,
@@ -85,42 +158,93 @@ class Record:
         )
 
     @classmethod
-    def _of_samples(cls, given: Any, times: Any, point_weights: Any) -> "Record":
+    def _of_samples(cls, given: Any, times: Any, errors: Any, point_weights: Any) -> "Record":
         labelled = given if hasattr(given, "coords") and hasattr(given, "dims") else None
-        samples = as_samples(unmasked(given if labelled is None else given.data), "data")
-        _require_room(samples.size)
-        fields = samples[:].reshape(np.shape(given))
-        moments = np.arange(len(fields)) if times is None else as_times(times, len(fields))
-        present = ~np.isnan(fields).reshape(len(fields), -1).all(axis=1)
+        given = with_masks(given if labelled is None else given.data)
+        samples = as_samples(unmasked(given) if isinstance(given, np.ndarray) else given, "data")
+        _require_room(len(samples), samples.size // len(samples))
+        fields = samples[:].reshape(given.shape if hasattr(given, "shape") else np.shape(given))
+        count = len(fields)
+        moments, origin = (
+            (np.arange(count) * 1.0, 0.0) if times is None else _as_times(times, count)
+        )
+        present = ~np.isnan(fields).reshape(count, -1).all(axis=1)
         if len(np.unique(moments[present])) < 2:
             raise KoopalgValueError("data has values at fewer than two different times.")
         points = Points.of(fields[present.argmax()], labelled).weighted(point_weights)
         if not present.all():
             # Filling the gaps for a moment lets a message name the user's own row.
-            fields = fields[np.where(present, np.arange(len(fields)), present.argmax())]
+            fields = fields[np.where(present, np.arange(count), present.argmax())]
         order = np.flatnonzero(present)[np.argsort(moments[present], kind="stable")]
-        states = points.states(fields, "data")[order]
-        clock, step = Clock.of(moments[order].astype(float))
-        first = float(moments[order[0]])
-        return cls(
-            (clock,), (states[:, None],), np.zeros(1, int), step, first, points, roundoff(samples)
-        )
+        states, moments = points.states(fields, "data")[order, None], moments[order]
+        _require_no_stray(moments, order)
+        clock, step = Clock.of(moments - moments[0], np.spacing(np.abs(moments).max()))
+        if errors is not None:
+            clock = attrs.evolve(clock, errors=_as_errors(errors, count, order))
+        origin += float(moments[0])
+        places, rows = np.zeros(1, int), (order[:, None],)
+        return cls((clock,), (states,), places, rows, step, origin, points, roundoff(samples))
 
 
-def as_times(times: Any, count: int) -> Array:
-    """One finite time for each sample. Dates become seconds from the first."""
-    stamps = np.asarray(times)
-    given = elapsed(stamps) if stamps.dtype.kind in "mM" else as_numeric(times, "times")
-    require_real(given, "times")
+def _row_numbers(index: Any) -> Array | None:
+    """The labels of the rows in steps, if they count evenly but for gaps, as after `dropna`."""
+    axis = TimeAxis.of(np.asarray(index)) if index.dtype.kind in "iu" else None
+    if axis is None:
+        return None
+    labels = elapsed(np.asarray(index))
+    steps = (labels - labels[0]) / axis.step * (-1) ** axis.backwards
+    return steps if np.all(np.diff(steps) > 0) else None
+
+
+def _one_for_each_row(values: Any, count: int, name: str) -> Array:
+    given = as_numeric(unmasked(values) if isinstance(values, np.ndarray) else values, name)
+    require_real(given, name)
     if given.shape != (count,):
         raise KoopalgValueError(
-            f"times has shape {given.shape}, but data has {count:,} rows. Time runs along its "
-            "first axis, with one time for each row."
+            f"{name} has shape {given.shape}, but data has {count:,} rows. Time runs along its "
+            "first axis, and each row needs one number."
         )
-    if not (finite := np.isfinite(given)).all():
-        raise KoopalgValueError(f"times has no value in row {finite.argmin()} (counting from 0).")
     return given
 
 
-def _require_room(values: int) -> None:
-    require_memory(_BYTES_PER_VALUE * values, "This fit", "Use fewer points or samples.")
+def _as_times(times: Any, count: int) -> tuple[Array, float]:
+    """A finite time for each sample, and what was taken from them all to keep their digits."""
+    if getattr(getattr(times, "dtype", None), "tz", None) is not None:
+        times = times.to_numpy(f"M8[{times.dtype.unit}]")
+    if getattr(getattr(times, "dtype", None), "kind", "") not in ("f", "i", "u"):
+        with contextlib.suppress(ValueError):
+            times = elapsed(stamps) if (stamps := np.asarray(times)).dtype.kind in "mM" else times
+    given = _one_for_each_row(times, count, "times")
+    if not (finite := np.isfinite(given)).all():
+        raise KoopalgValueError(f"times has no value in row {finite.argmin()} (counting from 0).")
+    moments = elapsed(given * 1)
+    return moments, float(given.min()) - float(moments.min())
+
+
+def _as_errors(errors: Any, count: int, order: Array) -> Array:
+    """The errors of the rows that have values, scaled so that their weights average 1."""
+    given = _one_for_each_row(errors, count, "sample_errors")[order].astype(float)
+    if not (valid := np.isfinite(given) & (given > 0)).all():
+        raise KoopalgValueError(
+            f"sample_errors has {given[valid.argmin()]:g} in row {order[valid.argmin()]} (counting "
+            "from 0). Each must be a positive standard deviation."
+        )
+    given /= given.min()
+    return np.asarray(given * np.sqrt(np.mean(given**-2)))
+
+
+def _require_no_stray(moments: Array, rows: Array) -> None:
+    if len(moments) < _STRAY_DISTANCE:
+        return
+    # Times that grow by a steady factor are far apart by design, and leave no such lone gap.
+    for end, distance in ((0, moments[2] - moments[0]), (-1, moments[-1] - moments[-3])):
+        if distance > _STRAY_DISTANCE * (rest := moments[-3] - moments[2]) > 0:
+            raise KoopalgValueError(
+                f"The time in row {rows[end]} (counting from 0) lies {distance:.6g} from the "
+                f"others, which span only {rest:.6g}. Correct that stray time, or leave its row out."
+            )
+
+
+def _require_room(samples: int, points: int) -> None:
+    size = samples * (_BYTES_PER_SAMPLE + _BYTES_PER_VALUE * min(points, 16) + 48 * points)
+    require_memory(size, "This fit", "Use fewer points or samples.")

@@ -1,24 +1,38 @@
 """The function that fits a record's oscillations."""
 
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopalg._support.arguments import as_count, as_instance, as_real
-from koopalg._support.feedback import warn
+from koopalg._support.feedback import progress, warn
 from koopalg._support.text import counted
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
+from koopalg.oscillations.aliases import rivals
+from koopalg.oscillations.budget import Budget
 from koopalg.oscillations.conclusion import concluded
-from koopalg.oscillations.doubts import doubts
+from koopalg.oscillations.doubts import doubts, remarks
+from koopalg.oscillations.examination import Unevenness, onsets, unevenness
 from koopalg.oscillations.fitted_modes import FittedModes
+from koopalg.oscillations.fitting import Fit, settled
 from koopalg.oscillations.intake import Record
+from koopalg.oscillations.noise import Noise
+from koopalg.oscillations.outliers import loud_stretches, outliers
 from koopalg.oscillations.reduction import reduced
 from koopalg.oscillations.search import Search
 
+_Model: TypeAlias = tuple[int, bool, bool]
+"""The number of polynomials in the trend, whether terms are steady, and whether noise has memory."""
+
 _FALSE_ALARM = 0.01
+# Smaller chances underflow.
 _SMALLEST_FALSE_ALARM = 1e-300
+# The microseconds of one core that a fit may count, and that a command's aside may.
+_WORK, _SCREENING_WORK = 16e6, 5e6
+# Outliers show only beside a fit, which they may have spoilt. A fourth round seldom finds more.
+_MOST_SEARCHES = 3
 
 
 def optimized_dmd(
@@ -31,6 +45,8 @@ def optimized_dmd(
     noise: Literal["correlated", "white"] = "correlated",
     false_alarm: float = _FALSE_ALARM,
     point_weights: ArrayLike | None = None,
+    frequency_range: tuple[float, float] | None = None,
+    sample_errors: ArrayLike | None = None,
 ) -> FittedModes:
     """Fit x(t) = trend + Σ b_j exp(s_j t) + noise, with the terms that stand out from the noise.
 
@@ -80,37 +96,92 @@ def optimized_dmd(
         raise KoopalgValueError(f'noise must be "correlated" or "white", not {noise!r}.')
     if not _SMALLEST_FALSE_ALARM <= (chance := as_real(false_alarm, "false_alarm")) < 1:
         raise KoopalgValueError(f"false_alarm is a chance between 0 and 1, not {false_alarm}.")
-    record = Record.of(data, times, point_weights)
-    search = Search(reduced(record, degrees, bool(steady), noise == "correlated"), chance)
-    _require_feasible(search, wanted)
-    evidence, stopped = search.significant() if wanted is None else (search.exactly(wanted), False)
-    fit = evidence.fit
-    for note in (notes := doubts(fit, stopped)):
-        warn(note)
-    if wanted is None and not len(fit.terms):
-        notes.append("Nothing stands out from the noise.")
-    return FittedModes(concluded(record, evidence, notes), np.arange(len(fit.terms.owners)))
+    record = Record.of(data, times, sample_errors, point_weights).within(frequency_range)
+    modes, warnings = _fitted(
+        record, (degrees, bool(steady), noise == "correlated"), chance, wanted, _WORK
+    )
+    for message in warnings:
+        warn(message)
+    return modes
 
 
 def screened(data: SnapshotData | ArrayLike, *, times: ArrayLike | None = None) -> FittedModes:
     """The default fit by a shorter search, which may miss the weaker of many terms."""
-    record = Record.of(data, times, None)
-    search = Search(reduced(record, 1, False, True), _FALSE_ALARM, quick=True)
-    _require_feasible(search, None)
-    evidence = search.significant()[0]
-    return FittedModes(concluded(record, evidence, []), np.arange(len(evidence.fit.terms.owners)))
+    record = Record.of(data, times, None, None).within(None)
+    return _fitted(record, (1, False, True), _FALSE_ALARM, None, _SCREENING_WORK)[0]
+
+
+def _fitted(
+    record: Record,
+    model: _Model,
+    false_alarm: float,
+    count: int | None,
+    work: float,
+) -> tuple[FittedModes, list[str]]:
+    """The modes and their warnings. The search is resumed if some samples need less weight."""
+    rows = np.concatenate([block.ravel() for block in record.rows])
+    with progress(100, "% of the work allowed") as advance:
+        problem, terms = reduced(record, *model, Budget(work, advance)), None
+        for attempt in range(_MOST_SEARCHES):
+            search = Search(problem, false_alarm, terms)
+            _require_feasible(search, count)
+            evidence, stopped = search.significant() if count is None else search.exactly(count)
+            searched, fit = record, evidence.fit
+            record, fit = _without_outliers(record, fit, model)
+            if not attempt:
+                record, fit, uneven = _evened(record, fit, model)
+            if record is searched or problem.budget.is_spent:
+                break
+            problem, terms = fit.problem, fit.terms
+        fit = evidence.fit
+        aliases = [rivals(fit, j).imag for j in range(len(fit.terms))]
+        aside = np.setdiff1d(rows, np.concatenate([block.ravel() for block in searched.rows]))
+        warnings = doubts(searched, fit, aliases, stopped, uneven)
+        notes = warnings + remarks(fit, aside, uneven, quiet=count is None and not warnings)
+        solution = concluded(searched, evidence, aliases, aside, notes)
+    return FittedModes(solution, np.arange(len(fit.terms.owners))), warnings
+
+
+def _without_outliers(record: Record, fit: Fit, model: _Model) -> tuple[Record, Fit]:
+    """Large outliers hide smaller ones, so they are taken out in a few rounds."""
+    for _ in range(_MOST_SEARCHES):
+        sizes = outliers(fit)
+        if all(np.all(block == 1) for block in sizes) or fit.problem.budget.is_spent:
+            break
+        record, fit = _refitted(record.reweighted(sizes), fit, model)
+    return record, fit
+
+
+def _evened(record: Record, fit: Fit, model: _Model) -> tuple[Record, Fit, Unevenness]:
+    """Loud noise gets less weight, unless it may be a signal that starts late."""
+    sizes, ratio = loud_stretches(fit), unevenness(fit)
+    loudest = max(float(block.max()) for block in sizes)
+    if (
+        loudest == 1
+        or not fit.problem.correlated
+        or any(len(starts) for _, starts, _ in onsets(fit))
+    ):
+        return record, fit, Unevenness(ratio, 1.0)
+    return *_refitted(record.reweighted(sizes), fit, model), Unevenness(ratio, loudest)
+
+
+def _refitted(record: Record, fit: Fit, model: _Model) -> tuple[Record, Fit]:
+    problem = reduced(record, *model, fit.problem.budget)
+    return record, settled(problem, fit.terms, Noise.white(problem), steps=2)
 
 
 def _require_feasible(search: Search, count: int | None) -> None:
     problem = search.problem
     if search.capacity < (1 if count is None else count) or len(problem.longest) <= problem.degrees:
+        remedy = "Time runs along the first axis. For loose pairs of states, use dmd."
         raise KoopalgValueError(
             f"The longest trajectory has {counted(len(problem.longest), 'sample')}, which beside "
-            f"the trend and the noise can fix {counted(search.capacity, 'eigenvalue')}. Time runs "
-            "along the first axis. For loose pairs of states, use dmd."
+            f"the trend and the noise can fix {counted(search.capacity, 'eigenvalue')}. "
+            + (f"Lower count from {count:,}, or leave it out." if search.capacity else remedy)
         )
-    if problem.real and problem.steady and count is not None and count % 2 and problem.degrees:
+    turning = not problem.longest.covers(np.zeros(1), problem.real)[0]
+    if problem.real and (count or 0) % 2 and (turning or (problem.steady and problem.degrees)):
         raise KoopalgValueError(
-            f"The steady terms of real data come in conjugate pairs, so count must be even, not "
+            f"These terms of real data come in conjugate pairs, so count must be even, not "
             f"{count}. One oscillation counts as two."
         )

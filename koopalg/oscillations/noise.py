@@ -28,6 +28,8 @@ _SLOPES = (1.0, 2.0, 3.0)
 _WHITE_ODDS = (-12.0, -3.0, 0.0, 2.0)
 _MEMORIES = 5
 _HALVINGS = 3
+# The mean square step is 2(1 − ρ) for a correlation ρ between neighbours. This is 0.4 in ρ.
+_DISTINCT_ROUGHNESS = 0.8
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -75,7 +77,7 @@ class Colour:
 
     def slow_waves(self, clock: Clock) -> Array:
         """The clock's, as the filter leaves them. After each gap it lets more of them through."""
-        if len(clock.starts) == 1:
+        if len(clock.starts) == 1 and clock.errors is None:
             return clock.slow_waves
         if clock not in self._filtered_waves:
             columns = np.column_stack([np.ones(len(clock)), clock.slow_waves])
@@ -85,7 +87,11 @@ class Colour:
 
     def _innovations(self, clock: Clock, columns: Array) -> tuple[Array, float]:
         if self.relaxation is not None:
-            return relaxation_innovations(clock.times, *self.relaxation, columns)
+            return relaxation_innovations(clock.times, *self.relaxation, columns, clock.errors)
+        white, volume = self._filtered(clock, clock.weighted(columns))
+        return white, volume + (0.0 if clock.errors is None else 2 * np.log(clock.errors).sum())
+
+    def _filtered(self, clock: Clock, columns: Array) -> tuple[Array, float]:
         if not (order := len(self.reflections)):
             return columns, 0.0
         if not clock.has_runs:
@@ -127,10 +133,9 @@ class Noise:
         unmixing, sets = np.eye(problem.width), [np.arange(problem.width)]
         floors = np.full(problem.width, problem.floor**2)
         if problem.width > 1 and not problem.pooled:
-            unmixing = _unmixing(problem, residuals)
+            unmixing, sets = _unmixing(problem, residuals)
             residuals = [block @ unmixing for block in residuals]
             floors *= np.sum(np.abs(unmixing) ** 2, axis=0)
-            sets = sets if problem.shares_colour else list(np.arange(problem.width)[:, None])
         deviance = -2 * problem.samples * float(np.linalg.slogdet(unmixing)[1])
         scales, groups, plain = np.ones(problem.width), [], list[int]()
         for chosen in sets:
@@ -201,6 +206,7 @@ class _Sample:
         return np.asarray(self.count * np.log(energy / self.count) + volume)
 
     def _whitened(self, colour: Colour) -> tuple[list[Array], float, float]:
+        self.problem.budget.spend("filter", self.count, 2 * len(self.columns))
         found = list(map(colour.whiten, self.problem.clocks, self.columns))
         energy = sum(float(np.linalg.norm(white)) ** 2 for white, _ in found)
         energy += self.floor * self.count * colour.gain
@@ -217,8 +223,13 @@ class _Sample:
             problem.samples // (_SAMPLES_PER_LAG * (1 + problem.shares_colour)),
             max(self.count // len(joins) // 3, _RESONANT_LAGS),
         )
-        series = np.concatenate([block.T.ravel() for block in self.columns])
+        series = np.concatenate(
+            [c.weighted(b).T.ravel() for c, b in zip(problem.clocks, self.columns, strict=True)]
+        )
         reflections = autoregression.burg(series, joins, most, self.price, self.floor)
+        problem.budget.spend("filter", self.count / 5, 14 + len(reflections))
+        if not all(clock.has_runs for clock in problem.clocks):
+            problem.budget.spend("filter", problem.samples * len(reflections) ** 2, 4)
         return Colour(autoregression.broadened(reflections, _NARROWEST_PEAK * problem.resolution))
 
     def _relaxation(self) -> Colour:
@@ -262,19 +273,28 @@ def _slow_power(knee: Array | float, slope: Array | float, count: int) -> Array:
     return np.asarray(1 + (knee / waves) ** slope - (knee / (count + 1)) ** slope)
 
 
-def _unmixing(problem: Problem, residuals: Sequence[Array]) -> Array:
-    """Combinations of the channels that are uncorrelated, and that differ most in smoothness.
+def _unmixing(problem: Problem, residuals: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """Uncorrelated combinations of the channels that differ most in smoothness, in sets of one colour.
 
-    Channels that share a colour need only have uncorrelated steps.
+    Many combinations share a colour unless they differ clearly, and then have uncorrelated steps.
     """
+
+    def sphering(rows: Array) -> tuple[Array, Array]:
+        _, sizes, directions = np.linalg.svd(np.linalg.qr(rows, "r"))
+        sizes = np.maximum(sizes / math.sqrt(len(rows)), problem.floor)
+        return directions.conj().T / sizes, sizes > problem.floor
+
     rows = np.concatenate([block.swapaxes(0, 1).reshape(-1, problem.width) for block in residuals])
-    if problem.shares_colour and problem.correlated:
-        rows = np.diff(rows, axis=0)
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(rows, "r"))
-    sizes = np.maximum(sizes / math.sqrt(len(rows)), problem.floor)
-    sphering: Array = directions.conj().T / sizes
+    (unmixing, noisy), every = sphering(rows), np.arange(problem.width)
+    if problem.shares_colour and not problem.correlated:
+        return unmixing, [every]
+    steps = np.diff(rows @ unmixing[:, noisy], axis=0)
+    roughness, rotation = np.linalg.eigh(steps.conj().T @ steps / len(steps))
+    unmixing[:, noisy] = unmixing[:, noisy] @ rotation
     if not problem.shares_colour:
-        noisy = sizes > problem.floor
-        steps = np.diff(rows @ sphering[:, noisy], axis=0)
-        sphering[:, noisy] = sphering[:, noisy] @ np.linalg.eigh(steps.conj().T @ steps)[1]
-    return sphering
+        return unmixing, list(every[:, None])
+    sets = np.split(every, 1 + np.flatnonzero(np.diff(roughness) > _DISTINCT_ROUGHNESS))
+    if len(sets) == 1:
+        return sphering(np.diff(rows, axis=0))[0], sets
+    unmixing[:, noisy] /= np.sqrt(roughness.clip(problem.floor**2))
+    return unmixing, sets

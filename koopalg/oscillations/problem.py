@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from koopalg._support.values import Array, lazy
 from koopalg.linalg.series.exponentials import Terms
+from koopalg.oscillations.budget import Budget
 from koopalg.oscillations.clock import Clock
 
+# A term that changes by e^30 in a step is one sample, to round-off.
 _FASTEST_RATE = 30.0
-_MOST_COLOURS = 4
-_SAMPLES_PER_COLOUR = 50
+# The limits within which each series has its own spectrum. `shares_colour` says why.
+_MOST_COLOURS, _SAMPLES_PER_COLOUR = 4, 50
+# The most series that count as independent evidence. `free_series` says why.
 _MOST_FREE_SERIES = 6
 
 
@@ -47,6 +50,7 @@ class Problem:
     floor: float
     rounding: Array
     scales: Array
+    budget: Budget
 
     @property
     def real(self) -> bool:

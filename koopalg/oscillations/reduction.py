@@ -9,6 +9,7 @@ from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.linalg.products import multiply
 from koopalg.linalg.series.exponentials import trend
+from koopalg.oscillations.budget import Budget
 from koopalg.oscillations.intake import Record
 from koopalg.oscillations.problem import Problem
 
@@ -24,7 +25,9 @@ _FEWEST_LEVELS = 200
 _INSPECTED = 100_000
 
 
-def reduced(record: Record, degrees: int, steady: bool, correlated: bool) -> Problem:
+def reduced(
+    record: Record, degrees: int, steady: bool, correlated: bool, budget: Budget
+) -> Problem:
     """The problem to solve, with values of about size 1."""
     samples, size = sum(s.shape[0] * s.shape[1] for s in record.states), record.states[0].shape[2]
     weighted = record.points.scales is not None
@@ -44,7 +47,16 @@ def reduced(record: Record, degrees: int, steady: bool, correlated: bool) -> Pro
     else:
         roundings = np.array([_rounding(values[0][:, :, j].ravel()) for j in range(size)])
     return Problem(
-        record.clocks, tuple(values), degrees, steady, correlated, pooled, floor, roundings, scales
+        record.clocks,
+        tuple(values),
+        degrees,
+        steady,
+        correlated,
+        pooled,
+        floor,
+        roundings,
+        scales,
+        budget,
     )
 
 

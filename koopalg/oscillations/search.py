@@ -9,6 +9,7 @@ import numpy as np
 
 from koopalg._support.values import Array, lazy
 from koopalg.linalg.series.exponentials import Terms
+from koopalg.oscillations.aliases import with_best_aliases
 from koopalg.oscillations.candidates import (
     DelaySpace,
     distinct,
@@ -17,6 +18,7 @@ from koopalg.oscillations.candidates import (
     sharp_peaks,
     still_term,
 )
+from koopalg.oscillations.examination import cluster
 from koopalg.oscillations.fitting import Fit, refined, settled
 from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
@@ -35,10 +37,10 @@ Start: TypeAlias = tuple[Terms, Noise]
 
 MOST_EIGENVALUES = 120
 
-_QUICK_EIGENVALUES = 64
-_QUICK_WASTE = 3e6
-"""The entries of the bases of fruitless starts, after which a quick search gives up."""
-
+# The samples times the eigenvalues of the largest basis. One step with it takes about a second.
+MOST_ENTRIES = 8_000_000
+# However long the record is, there is room for a dozen oscillations.
+FEWEST_EIGENVALUES = 24
 _MOST_ROUNDS = 100
 _BATCH = 12
 _FIRST_STEPS = 5
@@ -60,18 +62,17 @@ _LOOK_AHEAD = 3
 _CLEAR_GAP = 3.0
 _SHORT_RECORD = 1000
 _RETRIES = 2
+# A cluster of so many terms has about as many unknowns as its band has values, and so fits any noise.
+_BAND_OF_NOISE = 4
 
 
 @attrs.frozen(slots=False, eq=False)
 class Search:
-    """It minimises the deviance plus a price for each term, which sets the rate of false alarms.
-
-    A `quick` one gives up early, but not before it has found something.
-    """
+    """It minimises the deviance plus a price for each term, which sets the rate of false alarms."""
 
     problem: Problem
     false_alarm: float
-    quick: bool = False
+    start: Terms | None = None
 
     @lazy
     def capacity(self) -> int:
@@ -85,37 +86,40 @@ class Search:
     @property
     def limit(self) -> int:
         """The most eigenvalues that are looked for."""
-        return min(_QUICK_EIGENVALUES if self.quick else MOST_EIGENVALUES, self.capacity)
+        affordable = max(MOST_ENTRIES // self.problem.samples, FEWEST_EIGENVALUES)
+        return min(MOST_EIGENVALUES, affordable, self.capacity)
 
     def significant(self) -> tuple[Evidence, bool]:
         """The significant terms with their tests, and whether a limit ended the search."""
         fit, stopped = self._explored()
         while True:
             evidence = Evidence(fit := _polished(fit))
-            if not (weak := _merged(fit) or self._weak(dict(enumerate(evidence.log_p_values)))):
+            if not (
+                weak := _inadmissible(fit) or self._weak(dict(enumerate(evidence.log_p_values)))
+            ):
                 return evidence, stopped
             fit = _without(evidence, weak)
 
-    def exactly(self, count: int) -> Evidence:
+    def exactly(self, count: int) -> tuple[Evidence, bool]:
         """The fit of `count` eigenvalues: the strongest significant ones, then the best others."""
-        return Evidence(_polished(self._completed(count)))
+        return Evidence(_polished(self._completed(count))), False
 
     def _explored(self) -> tuple[Fit, bool]:
         problem = self.problem
-        fit = settled(problem, problem.terms(), Noise.white(problem))
+        fit = settled(problem, self.start or problem.terms(), Noise.white(problem))
         failed: list[complex] = []
-        patience = _QUICK_WASTE if self.quick else math.inf
         for _ in range(_MOST_ROUNDS):
             for start in self._starts(fit, failed):
                 if (better := self._improved(fit, *start)) is not None:
                     break
-                patience -= problem.samples * len(start[0].owners)
-                if patience < 0 and len(fit.terms):
+                if problem.budget.ends_search:
                     return fit, True
             else:
                 full = len(fit.terms.owners) + 1 + problem.real > self.limit and not fit.is_complete
                 return fit, full
             fit = better
+            if problem.budget.ends_search and not fit.is_complete:
+                break
         return fit, True
 
     def _completed(self, count: int) -> Fit:
@@ -130,13 +134,17 @@ class Search:
         elif len(fit.terms.owners) == count:
             return fit
         while (room := count - len(fit.terms.owners)) > 0:
-            further = [still_term(fit)[0]] if room % 2 or not problem.steady else []
+            still = problem.longest.covers(np.zeros(1), problem.real)[0] and not problem.steady
+            further = [still_term(fit)[0]] if still or room <= problem.real else []
             if room > problem.real:
                 exponents = scan(problem, fit.white_residuals)[0][:1]
                 further.append(problem.terms(exponents if len(exponents) else [1j]))
             fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_demerits)
+            fit = with_best_aliases(fit, np.array([len(fit.terms) - 1]))
         start = None if surplus and problem.correlated else self._delay_space.terms(count)
         if start is None or (problem.steady and problem.real and not start.paired.all()):
+            return fit
+        if not problem.longest.covers(start.exponents.imag, problem.real).all():
             return fit
         return min(fit, settled(problem, start, Noise.white(problem)), key=_demerits)
 
@@ -151,13 +159,16 @@ class Search:
     def _improved(self, fit: Fit, terms: Terms, noise: Noise) -> Fit | None:
         """The fit from a start, less its weak terms, if that is better than the present one."""
         trial = refined(self.problem, terms, noise, _FIRST_STEPS, 0.05)
+        trial = with_best_aliases(
+            trial, np.flatnonzero(is_new(self.problem, trial.terms, fit.terms))
+        )
         added = len(terms.owners) - len(fit.terms.owners)
         # In the many series of a field, a pair gains by chance what one real term must show.
         least = self._promising(self.problem.pooled and self.problem.real and added > 1)
         if self._gain(fit, trial) < (least if added > 0 else -self._prices[0]):
             return None
         trial = self._pruned(settled(self.problem, trial.terms, trial.background), fit.terms)
-        return trial if self._beats(trial, fit) else None
+        return trial if self._beats(trial, fit) and len(cluster(trial)) < _BAND_OF_NOISE else None
 
     def _gain(self, fit: Fit, trial: Fit) -> float:
         new = trial.terms[is_new(self.problem, trial.terms, fit.terms)]
@@ -183,7 +194,8 @@ class Search:
         """Starts that may do better, the likeliest first. Peaks that do not go into `failed`."""
         problem, size = self.problem, len(fit.terms.owners)
         room = (self.limit - size) // (1 + problem.real)
-        most = min(_BATCH, room)
+        # Where the times alias, the other peaks of a scan are mostly echoes of the first.
+        most = min(1 if problem.longest.is_aliased else _BATCH, room)
         if fit.is_complete:
             yield from self._simplified(fit)
             return
@@ -194,7 +206,11 @@ class Search:
         if most:
             exponents, energies = scan(problem, fit.white_residuals)
             for _ in range(_RETRIES):
-                if not len(batch := self._batch(exponents, energies / fit.variance, failed, most)):
+                if not len(
+                    batch := self._batch(
+                        fit.noise, exponents, energies / fit.variance, failed, most
+                    )
+                ):
                     break
                 yield self._added(fit, batch)
                 if len(batch) > 1:
@@ -212,7 +228,9 @@ class Search:
                 if (start := self._delay_space.terms(count)) is not None:
                     yield start, Noise.white(problem)
 
-    def _batch(self, exponents: Array, gains: Array, failed: list[complex], most: int) -> Terms:
+    def _batch(
+        self, noise: Noise, exponents: Array, gains: Array, failed: list[complex], most: int
+    ) -> Terms:
         problem = self.problem
         distances = problem.separation(1j * exponents.imag, 1j * np.imag(failed))
         fresh = distances.min(axis=1, initial=np.inf) > problem.resolution / 2
@@ -221,7 +239,20 @@ class Search:
         share = _BATCH_RANGE if problem.longest.has_runs else _UNEVEN_BATCH_RANGE
         strong = gains >= max(self._prices[int(problem.real)], share * gains.max(initial=0))
         strong[:1] = True
-        return distinct(problem, exponents[strong], gains[strong], most)
+        found = distinct(
+            problem, exponents[strong], gains[strong], _BATCH * most if most > 1 else 1
+        )
+        if len(found) <= most:
+            return found
+        # A limit may end the search, so those go first that are largest before whitening.
+        responses = [
+            np.polyval(c.taps[::-1], np.exp(-1j * found.exponents.imag)) for _, c in noise.groups
+        ]
+        sizes = (
+            gains[problem.separation(found.exponents, exponents).argmin(axis=1)]
+            / np.min(np.abs(responses), axis=0) ** 2
+        )
+        return found[np.argsort(-sizes)[:most]]
 
     def _uncovered(self, fit: Fit, most: int) -> Iterator[Start]:
         """Starts with what the background may have absorbed, which whitening hides.
@@ -272,9 +303,15 @@ class Search:
         while True:
             evidence, sure = Evidence(fit), _SURE * self._prices[1]
             new = np.flatnonzero(is_new(self.problem, fit.terms, trusted)).tolist()
-            doubted = (j for j in new if evidence.rough_gain(j) < sure)
+            doubted = (
+                j
+                for j in new
+                if min(evidence.wald(j).energy / fit.variance, _SURE / 2 * evidence.robust_gain(j))
+                < sure
+            )
             if not (
-                weak := _merged(fit) or self._weak({j: evidence.log_p_value(j) for j in doubted})
+                weak := _inadmissible(fit)
+                or self._weak({j: evidence.log_p_value(j) for j in doubted})
             ):
                 return fit
             fit = _without(evidence, weak)
@@ -284,7 +321,12 @@ class Search:
         return sorted(failing, key=lambda j: -log_p_values[j])
 
 
-def _merged(fit: Fit) -> list[int]:
+def _inadmissible(fit: Fit) -> list[int]:
+    """The terms that have left the range that was asked for, or else those that are unresolved."""
+    clock = fit.problem.longest
+    outside = np.flatnonzero(~clock.covers(fit.terms.exponents.imag, fit.problem.real))
+    if clock.band is not None and len(outside):
+        return [int(j) for j in outside]
     return [] if fit.is_exact else unresolved(fit)
 
 
@@ -292,7 +334,7 @@ def _without(evidence: Evidence, weak: list[int]) -> Fit:
     """Of neighbours only the first goes, since the other may then be strong."""
     fit, kept = evidence.fit, np.ones(len(evidence.fit.terms), bool)
     for j in weak:
-        kept[j] = not kept[evidence.neighbours(j)].all()
+        kept[j] = not (fit.problem.budget.is_spent or kept[evidence.neighbours(j)].all())
     return settled(fit.problem, fit.terms[kept], fit.background)
 
 
@@ -300,6 +342,8 @@ def _polished(fit: Fit) -> Fit:
     """The converged fit, with its terms strongest first."""
     # Under white noise the optimum is a definite number, which others may compare digit by digit.
     tolerance = _TOLERANCE if fit.problem.correlated else _WHITE_TOLERANCE
+    if not fit.problem.budget.is_spent:
+        fit = with_best_aliases(fit, np.arange(len(fit.terms)))
     fit = settled(fit.problem, fit.terms, fit.background, steps=_LAST_STEPS, tolerance=tolerance)
     return Fit.of(fit.problem, fit.terms[fit.strongest_first], fit.noise)
 

@@ -1,6 +1,9 @@
 """Whether a term stands out from the noise, allowing for the search that found it."""
 
+import functools
 import math
+import os
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -10,19 +13,22 @@ from koopalg._support.values import Array, lazy
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.series.exponentials import Terms
 from koopalg.oscillations.fitting import Fit, settled
-from koopalg.oscillations.noise import PARAMETER_PRICE, Noise
+from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
+from koopalg.oscillations.robust import Influence, Wald
 
 _OVERLAP = 0.12
 _MOST_NEIGHBOURS = 6
 _NEAR_BINS = 32
 _CLEAR_EXCESS = 2.5
 _CLEAR_OF_ZERO = 2.0
-_SILENT = 0.05
 _MOST_FLATTERY = 2.0
 _FEWEST_WAVES = 10.0
 _WAVES_PER_CYCLE = 4.0
-_STUDENT_DEGREES = (1.0, 2.0, 3.0, 5.0, 10.0)
+# A robust variance has about 20 degrees of freedom. Noise that fits the model then gives one that
+# is 1.3 times too large for one term in six, and twice too large for one in 200.
+_VARIANCE_FREEDOM, _LENIENCE, _CONTRADICTION = 20, 1.3, 2.0
+OFF = os.environ.get("OFF", "")
 
 
 def log_chance(problem: Problem, gain: float, freedom: float) -> float:
@@ -143,29 +149,50 @@ class Evidence:
         """Those of all the terms."""
         return np.array([self.log_p_value(j) for j in range(len(self.fit.terms))])
 
-    def rough_gain(self, j: int) -> float:
-        """The rise of the cost without the term, if the noise and the exponents were held."""
-        rows, total = np.flatnonzero(self.fit.terms.owners == j), 0.0
-        for p in (p for row in self.fit.projections for p in row):
-            precision = np.linalg.pinv(p.spread[np.ix_(rows, rows)], hermitian=True)
-            total += np.vdot(p.coefficients[rows], precision @ p.coefficients[rows]).real
-        return total / self.fit.variance
+    @lazy
+    def wald(self) -> Callable[[int], Wald]:
+        """The statistics of a term that do not rest on the model of the noise."""
+        return functools.cache(Influence(self.fit).wald)
+
+    def robust_gain(self, j: int) -> float:
+        """The least deviance that those statistics give the term, over its independent series.
+
+        A variance that agrees with the model's is forgiven its own scatter. One that does not is
+        all that is known of the noise, and its few degrees of freedom then count, as in an F test.
+        """
+        fit, problem = self.fit, self.fit.problem
+        if fit.is_exact:
+            return math.inf
+        wald, share = self.wald(j), self._local_noise(j)[1]
+        variance = max(wald.sandwich, wald.multitaper * problem.correlated)
+        gain = share * min(wald.energy / variance, wald.over_edge)
+        if variance < _CONTRADICTION * fit.variance:
+            return _LENIENCE * gain
+        freedom = _VARIANCE_FREEDOM * problem.trajectories * max(share * problem.width, 1)
+        return freedom * math.log1p(gain / freedom)
 
     def log_p_value(self, j: int) -> float:
-        """By the likelihood ratio to a fit without it, with neighbours and noise refitted."""
+        """By the likelihood ratio to a fit without it, with neighbours and noise refitted.
+
+        If no work is left for that, half of the robust statistic stands in for the ratio.
+        """
         fit, others = self.fit, self.neighbours(j)
+        level, share = self._local_noise(j)
+        freedom = share * amplitudes_in(fit.problem, bool(fit.terms.paired[j]))
+        if fit.problem.budget.is_spent:
+            return log_chance(fit.problem, min(self.robust_gain(j), fit.freedom) / 2, freedom)
+        fit.problem.budget.spend("basis", fit.problem.samples * fit.problem.width, 12)
         problem = fit.around(np.sort(np.append(others, j)))
         cycles = abs(fit.terms.exponents[j]) / problem.resolution
         rounds = 2 if len(others) or cycles < _NEAR_BINS / 4 else 1
         null = settled(problem, fit.terms[others], fit.background, rounds, steps=4, tolerance=0.5)
         gain = null.background.deviance - fit.background.deviance - self._flattery(j, null)
-        level, share = self._local_noise(j)
-        gain = min(gain * share / level, self._robust_gain(null)) * small_sample_factor(fit)
+        gain = gain * share / level * small_sample_factor(fit)
         if null.background.parameters:
             # A coloured spectrum is known at low frequencies only from the few waves around.
             gain *= 1 - self._unknowns(j) / (_FEWEST_WAVES + _WAVES_PER_CYCLE * cycles)
-        freedom = amplitudes_in(problem, bool(fit.terms.paired[j]))
-        return log_chance(problem, gain, freedom * share)
+        gain = min(gain, self.robust_gain(j))
+        return log_chance(problem, gain, freedom)
 
     def variance_factor(self, j: int) -> float:
         """The noise near the term and along its pattern, over what the fit assumes."""
@@ -205,40 +232,6 @@ class Evidence:
         )
         first = self._unknowns(j) * min(max(2 * math.log(seen / hidden), 0.0), _MOST_FLATTERY)
         return first + shared_flattery(fit, fit.terms[[j]], null.background)
-
-    def _robust_gain(self, null: Fit) -> float:
-        """The gain less its best sample, under Student's t if the noise has heavy tails.
-
-        A fast term can fit an outlier at either end of the record, and that shows nothing.
-        """
-        if self.fit.is_exact:
-            return math.inf
-        before, after = (_deviances(self._standardized(f), *self._tails) for f in (null, self.fit))
-        gains = np.sum(before - after, axis=1)
-        return float(gains.sum() - gains.max())
-
-    def _standardized(self, fit: Fit) -> Array:
-        """The whitened residuals of a fit, with each noisy series at the size that it has here."""
-        sizes = self._sizes
-        noisy = sizes > _SILENT * sizes.max()
-        white = _whitened(fit.problem, self.fit.background, fit.residuals)
-        return np.ascontiguousarray(white[:, noisy] / sizes[noisy]).view(np.float64)
-
-    @lazy
-    def _sizes(self) -> Array:
-        return column_norms(_whitened(self.fit.problem, self.fit.background, self.fit.residuals))
-
-    @lazy
-    def _tails(self) -> tuple[float, float]:
-        """The degrees of freedom, infinite for a normal law, and the scale of the best t."""
-        white = self._standardized(self.fit)
-        deviation = float(np.sqrt(np.mean(white**2)))
-        typical = max(float(np.median(np.abs(white))), _SILENT * deviation)
-        laws = [(n, typical / float(special.stdtrit(n, 0.75))) for n in _STUDENT_DEGREES]
-        return min(
-            [(math.inf, deviation), *laws],
-            key=lambda law: _deviances(white, *law).sum() + PARAMETER_PRICE * (law[0] < math.inf),
-        )
 
     def _local_noise(self, j: int) -> tuple[float, float]:
         """The level of the whitened noise near a term, and the share of its series that are free.
@@ -291,14 +284,6 @@ class Evidence:
 def _whitened(problem: Problem, noise: Noise, blocks: list[Array]) -> Array:
     parts = map(noise.joined, map(noise.whiten, problem.clocks, blocks))
     return np.concatenate([part.reshape(-1, problem.width) for part in parts])
-
-
-def _deviances(values: Array, degrees: float, scale: float) -> Array:
-    squares = (values / scale) ** 2
-    if degrees == math.inf:
-        return np.asarray(squares + math.log(2 * math.pi * scale**2))
-    constant = math.log(degrees * scale**2) + 2 * float(special.betaln(degrees / 2, 0.5))
-    return np.asarray(constant + (degrees + 1) * np.log1p(squares / degrees))
 
 
 def is_new(problem: Problem, terms: Terms, old: Terms) -> Array:

@@ -92,7 +92,13 @@ class Solution(Value):
     times, samples, sampled
         The last trajectory, for pictures: its times, and its values at a few points.
     notes
-        What the warnings of the fit said.
+        What the fit said of itself, in warnings or beneath its table.
+    band
+        The angular frequencies between which it searched, if they are known.
+    aliases, alias_owners
+        The angular frequencies of the rivals that are not ruled out, and the term of each.
+    outliers
+        The user's rows that were set aside.
     """
 
     exponents: Array
@@ -112,6 +118,10 @@ class Solution(Value):
     samples: Array
     sampled: Array
     notes: tuple[str, ...]
+    band: Array | None
+    aliases: Array | None
+    alias_owners: Array | None
+    outliers: Array | None
 
     @lazy
     def terms(self) -> Terms:

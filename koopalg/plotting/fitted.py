@@ -15,7 +15,7 @@ from koopalg.plotting import fields
 from koopalg.plotting.curves import CURVE_POINTS
 from koopalg.plotting.style import GUIDE, Axes, next_color
 
-_VIEWS = ("amplitudes", "exponents", "density", "fit")
+_VIEWS = ("amplitudes", "exponents", "density", "fit", "residual", "folded")
 # The standard errors on each side of a 95% interval, for a normal estimate.
 _NORMAL_QUANTILE = 1.96
 _FREQUENCY = "frequency (cycles per unit time)"
@@ -29,6 +29,8 @@ _FORECAST_SHARE = 0.2
 _FORECASTS_SHOWN = 5
 # Amplitudes that differ by more get a logarithmic axis, or the smallest would look like zero.
 _LOG_SCALE_RATIO = 30
+# A harmonic drifts from its place by less than this share of a cycle over the record.
+_HARMONIC_DRIFT = 0.5
 
 
 def fitted_modes(
@@ -45,19 +47,26 @@ def fitted_modes(
     solution = solution_of(modes)
     if view not in _VIEWS:
         raise KoopalgValueError(f"view must be one of {', '.join(_VIEWS)}, not {view!r}.")
-    if view != "fit" and (steps is not None or point is not None):
-        raise KoopalgValueError('steps and point belong to view="fit".')
-    if mode is not None:
-        if as_count(mode, "mode", 0) >= len(modes):
-            raise KoopalgValueError(
-                f"There is no mode {mode}: there are {len(modes):,}, counting from 0."
-            )
+    if (view != "fit" and steps is not None) or (view not in _VIEWS[3:] and point is not None):
+        raise KoopalgValueError(
+            'steps and point belong to view="fit", and point also to "residual" and "folded".'
+        )
+    mode = 0 if mode is None and view == "folded" else mode
+    if mode is not None and as_count(mode, "mode", 0) >= len(modes):
+        raise KoopalgValueError(
+            f"There is no mode {mode}: there are {len(modes):,}, counting from 0."
+        )
+    if mode is not None and view != "folded":
         fields.field(np.atleast_1d(modes.modes[mode]), ax, **field_options)  # type: ignore[arg-type]
         ax.set_title(f"mode {mode}: frequency {modes.frequencies[mode]:z.4g}", fontsize="medium")
     elif field_options:
         raise KoopalgValueError(f"{min(field_options)} belongs to the picture of one mode=.")
     elif view == "fit":
         _fit(modes, solution, ax, steps, point)
+    elif view == "residual":
+        _residual(modes, solution, ax, _chosen_point(solution, point, stored=True))
+    elif view == "folded":
+        _phase_folded(modes, solution, ax, _chosen_point(solution, point, stored=True), mode or 0)
     elif view == "density":
         _density(modes, solution, ax)
     else:
@@ -119,46 +128,102 @@ def _density(modes: FittedModes, solution: Solution, ax: Axes) -> None:
     ax.legend()
 
 
+def _chosen_point(solution: Solution, point: int | None, stored: bool = False) -> int:
+    """By default the one that varies most. The samples are `stored` for only a few."""
+    kept = solution.points.kept
+    if point is None:
+        return int(kept[solution.sampled][np.argmax(np.ptp(solution.samples.real, axis=0))])
+    if as_count(point, "point", 0) not in kept:
+        raise KoopalgValueError(f"The flattened state has no point {point} with values.")
+    if stored and point not in kept[solution.sampled]:
+        listed = ", ".join(map(str, kept[solution.sampled]))
+        raise KoopalgValueError(f"The samples are kept only for the points {listed}.")
+    return point
+
+
+def _samples(solution: Solution, point: int) -> Array:
+    points = solution.points
+    scale = 1 if points.scales is None else points.scales[point]
+    column = np.argmax(points.kept[solution.sampled] == point)
+    return np.asarray(solution.samples[:, column].real / scale)
+
+
+def _at_point(states: Array, point: int) -> Array:
+    return np.asarray(states.reshape(len(states), -1)[:, point].real)
+
+
+def _curve(modes: FittedModes, times: Array, point: int) -> Array:
+    """The fit of the last trajectory, in pieces, since each time evaluates the whole state."""
+    solution = solution_of(modes)
+    pieces = np.array_split(times, 1 + len(times) * len(solution.points.kept) // 2**22)
+    last = len(solution.spans) - 1
+    return np.concatenate([_at_point(modes(t, trajectory=last), point) for t in pieces])
+
+
+def _label(solution: Solution, name: str, point: int) -> str:
+    return name + f" at point {point}" * (math.prod(solution.points.shape) > 1)
+
+
+def _residual(modes: FittedModes, solution: Solution, ax: Axes, point: int) -> None:
+    """What the trend and these terms leave of the last trajectory."""
+    times = solution.origin + modes.dt * solution.times
+    left = _samples(solution, point) - _curve(modes, times, point)
+    ax.axhline(0, **GUIDE)
+    ax.plot(times, left, ".", color=next_color(ax), markersize=3)
+    ax.set(xlabel="time", ylabel=_label(solution, "residual", point))
+
+
+def _phase_folded(modes: FittedModes, solution: Solution, ax: Axes, point: int, mode: int) -> None:
+    """The samples against the phase of a mode, less the trend and all but its harmonics."""
+    frequency, elapsed = abs(modes.frequencies[mode]), modes.dt * solution.times
+    if not frequency:
+        raise KoopalgValueError(f"Mode {mode} does not turn, so it has no period to fold on.")
+    orders = np.rint(np.abs(modes.frequencies) / frequency)
+    drifts = np.abs(np.abs(modes.frequencies) - orders * frequency) * elapsed[-1]
+    harmonic = (orders > 0) & (drifts < _HARMONIC_DRIFT)
+    phases, times = elapsed * frequency % 1, solution.origin + elapsed
+    others, order = _curve(modes[~harmonic], times, point), np.argsort(phases)
+    ax.plot(
+        phases, _samples(solution, point) - others, ".", color="0.55", markersize=3, label="data"
+    )
+    fit = (_curve(modes, times, point) - others)[order]
+    ax.plot(phases[order], fit, ".", color=next_color(ax), markersize=2, label="fit")
+    ax.set(xlabel=f"phase, in periods of {1 / frequency:.6g}", xlim=(0, 1))
+    ax.set_ylabel(_label(solution, "value" if solution.terms.real else "real part", point))
+    ax.legend()
+
+
 def _fit(
     modes: FittedModes, solution: Solution, ax: Axes, steps: int | None, point: int | None
 ) -> None:
     """The end of the last trajectory, and its continuation."""
-    span, points = float(solution.spans[-1]), solution.points
+    span, point = float(solution.spans[-1]), _chosen_point(solution, point)
     count = max(1, round(_FORECAST_SHARE * span)) if steps is None else as_count(steps, "steps", 0)
-    stored = points.kept[solution.sampled]
-    if point is None:
-        point = int(stored[np.argmax(np.ptp(solution.samples.real, axis=0))])
-    if as_count(point, "point", 0) not in points.kept:
-        raise KoopalgValueError(f"The flattened state has no point {point} with values.")
     first = max(0.0, span - _FORECASTS_SHOWN * max(count, 50)) if count else 0.0
     fine = np.linspace(
         first, span, int(min(_POINTS_PER_STEP * (span - first), _MOST_FIT_POINTS)) + 2
     )
-    name = "value" if solution.terms.real else "real part"
-
-    def at_point(states: Array) -> Array:
-        return np.asarray(states.reshape(len(states), -1)[:, point].real)
 
     def clock(elapsed: Array) -> Array:
         return np.asarray(solution.origin + modes.dt * elapsed)
 
-    if point in stored:
-        scale = 1 if points.scales is None else points.scales[point]
+    if point in solution.points.kept[solution.sampled]:
         seen = solution.times >= first
-        samples = solution.samples[seen, np.argmax(stored == point)].real / scale
+        samples = _samples(solution, point)[seen]
         ax.plot(clock(solution.times[seen]), samples, ".", color="0.55", markersize=3, label="data")
-    pieces = np.array_split(clock(fine), 1 + len(fine) * len(points.kept) // 2**22)
-    curve = np.concatenate([at_point(modes(t, trajectory=len(solution.spans) - 1)) for t in pieces])
+    curve = _curve(modes, clock(fine), point)
     ax.plot(clock(fine), curve, color=next_color(ax), linewidth=1, label="fit")
     if count:
         ahead, color = clock(solution.future(count)), next_color(ax)
-        values = at_point(modes.predict(steps=count))
-        errors = at_point(modes.prediction_errors(count)) / (1 if solution.terms.real else 2**0.5)
+        values = _at_point(modes.predict(steps=count), point)
+        errors = _at_point(modes.prediction_errors(count), point)
+        errors = errors / (1 if solution.terms.real else 2**0.5)
         ax.plot(
             ahead, values, "-" if count > 1 else "o", color=color, linewidth=1, label="forecast"
         )
         band = values - _NORMAL_QUANTILE * errors, values + _NORMAL_QUANTILE * errors
         ax.fill_between(ahead, *band, color=color, alpha=0.2, linewidth=0, label="95% band")
-    ax.set(xlabel="time", ylabel=name + f" at point {point}" * (math.prod(points.shape) > 1))
+    name = "value" if solution.terms.real else "real part"
+    ax.set(xlabel="time", ylabel=_label(solution, name, point))
     spacing = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.2, "handletextpad": 0.4}
     ax.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, **spacing)

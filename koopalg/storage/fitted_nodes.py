@@ -4,7 +4,7 @@ from koopalg._support.values import Array
 from koopalg.data.points import Points
 from koopalg.oscillations import FittedModes
 from koopalg.oscillations.solution import Background, Solution
-from koopalg.storage.fields import FLAG, NUMBER, STEP, TEXT, Kind, array, instance, many, require
+from koopalg.storage.fields import FLAG, NUMBER, STEP, TEXT, Kind, array, instance, many, optional, require
 
 
 def _read_modes(solution: Solution, chosen: Array) -> FittedModes:
@@ -39,6 +39,10 @@ KINDS = {
             "samples": array("ts"),
             "sampled": array("s", "iu"),
             "notes": many(TEXT),
+            "band": optional(array("_", "f")),
+            "aliases": optional(array("a", "f")),
+            "alias_owners": optional(array("a", "iu")),
+            "outliers": optional(array("_", "iu")),
         },
     ),
     "background": Kind(

@@ -27,6 +27,8 @@ class Projection:
         Φ⁺D.
     curvature, slopes
         D*(I − ΦΦ⁺)D and D*R.
+    used_svd
+        Whether the Gram matrix was too ill-conditioned to use, which costs about ten times more.
     """
 
     coefficients: Array
@@ -36,6 +38,7 @@ class Projection:
     coupling: Array
     curvature: Array
     slopes: Array
+    used_svd: bool = False
 
 
 def project(design: Array, size: int, targets: Array) -> Projection:
@@ -73,6 +76,7 @@ def project(design: Array, size: int, targets: Array) -> Projection:
         inverse @ overlap,
         outside.conj().T @ outside,
         outside.conj().T @ residuals,
+        used_svd=True,
     )
 
 

@@ -15,14 +15,18 @@ _LAGS = 16
 
 
 def relaxation_innovations(
-    times: Array, memory: float, white_share: float, columns: Array
+    times: Array, memory: float, white_share: float, columns: Array, errors: Array | None = None
 ) -> tuple[Array, float]:
-    """The whitened columns, and the log determinant of the covariance."""
+    """The whitened columns, and the log determinant of the covariance.
+
+    The white part of each sample is multiplied by its entry of any `errors`.
+    """
+    white = white_share * (np.ones(len(times)) if errors is None else errors**2)
     lags = np.append(np.inf, np.diff(times)) / memory
     kept = np.exp(-lags)
-    diagonal = (white_share - 1) * np.expm1(-2 * lags) + white_share * (1 + kept**2)
+    diagonal = (white_share - 1) * np.expm1(-2 * lags) + white + np.roll(white, 1) * kept**2
     factor: Any = get_lapack_funcs("pttrf", (diagonal,))
-    variances, below, _ = factor(diagonal, -white_share * kept[1:])
+    variances, below, _ = factor(diagonal, -white[:-1] * kept[1:])
     differences = np.array(columns, order="F")
     differences[1:] -= kept[1:, None] * columns[:-1]
     solve: Any = get_lapack_funcs("tbtrs", (differences,))

@@ -1,0 +1,136 @@
+"""What a fit leaves that is not stationary noise: onsets, a changing size, and clusters."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from koopalg._support.values import Array
+from koopalg.oscillations.fitting import Fit
+
+# Powers are compared over windows of so many samples, and over multiples of four times that.
+_WINDOW = 24
+# The fewest samples before an onset that show the record to be quiet.
+_SHORTEST_QUIET = 8
+# The rise of power between two windows that is an onset: about five times in amplitude.
+_RISE = 25
+# A window is quiet if its power is within this factor of that of the noise's innovations.
+_QUIET = 3
+# What a fit leaves is minor if it is less than this share of the variance.
+_MINOR = 0.2
+# The size of the noise is compared between so many parts, each with so many samples at least.
+_PARTS, _SHORTEST_PART = 4, 25
+# Terms within so many cycles over the record, beside their own widths, belong to one cluster.
+_CLUSTER_CYCLES = 6
+# A term with less of the largest one's size is a side line, which leaves that one a line.
+_COMPARABLE = 0.25
+
+
+class Unevenness(NamedTuple):
+    """The `unevenness` of the noise, and the largest factor by which a sample's error was raised."""
+
+    ratio: float
+    loudest: float
+
+
+def onsets(fit: Fit) -> Iterator[tuple[int, Array, int | None]]:
+    """For each clock: a trajectory, the samples at which it turns loud, and where it falls quiet."""
+    problem, rates = fit.problem, fit.terms.exponents.real
+    unmixing = fit.background.unmixing / problem.parts**0.5
+    for clock, *blocks, white in zip(
+        problem.clocks, problem.values, fit.residuals, fit.background_residuals, strict=True
+    ):
+        member = int(np.sum(np.abs(blocks[1] @ unmixing) ** 2, axis=(0, 2)).argmax())
+        values, left = (clock.weighted(block[:, member]) @ unmixing for block in blocks)
+        kicks = np.mean(np.abs(white[:, member]) ** 2, axis=1) / problem.parts
+        # Beside far larger terms an event spoils nothing, and only gets less weight.
+        matters = np.var(left, axis=0).sum() > _MINOR * np.var(values, axis=0).sum()
+        starts = _rises(left, kicks) if matters else np.empty(0, int)
+        if len(rates) and not len(starts) and len(first := _rises(values, None)[:1]):
+            # Terms that die at once can imitate a quiet start, and leave no sign of it.
+            before, missed = (np.var(x[: first[0]], axis=0).mean() for x in (values, left))
+            brief = len(rates) > 1 and rates.min() * clock.times[first[0]] < -1 / 2
+            starts = first if before < _QUIET and (brief or missed > _QUIET * before) else starts
+        ends = len(left) - 1 - _rises(left[::-1], kicks[::-1]) if len(starts) == 1 else starts[:0]
+        sudden = [int(e) for e in ends if e > starts[0] and _is_kick(kicks, e - _WINDOW // 2)]
+        yield member, starts, min(sudden, default=None)
+
+
+def _rises(series: Array, kicks: Array | None) -> Array:
+    """The samples at which series with unit innovations go from a quiet window to a loud one.
+
+    Coloured noise also fades and swells, so a short window needs large innovations, the `kicks`.
+    """
+    count, window = len(series), _WINDOW
+    series = series - np.median(series.real, axis=0)
+    sums = np.cumsum(np.vstack([0 * series[:1], series]), axis=0)
+    squares = np.append(0, np.cumsum(np.mean(np.abs(series) ** 2, axis=1)))
+
+    def variances(first: Array, last: Array) -> Array:
+        means = np.mean(np.abs(sums[last] - sums[first]) ** 2, axis=1) / (last - first)
+        return np.maximum((squares[last] - squares[first] - means) / (last - first - 1), 1 / _QUIET)
+
+    def change_point(near: int) -> int:
+        first, last = np.array([[max(near - window, 0)], [min(near + 2 * window, count)]])
+        cuts = np.arange(first[0] + _SHORTEST_QUIET, last[0] - 2)
+        before, after = np.log(variances(first, cuts)), np.log(variances(cuts, last))
+        return int(cuts[np.argmin((cuts - first) * before + (last - cuts) * after)])
+
+    while 2 * window < count:
+        places = np.arange(_SHORTEST_QUIET if window == _WINDOW else window, count - window + 1)
+        before = variances(np.maximum(places - window, 0), places)
+        ratios = variances(places, places + window) / before * (before < _QUIET)
+        loud = np.flatnonzero(ratios > _RISE)
+        events = np.split(loud, 1 + np.flatnonzero(np.diff(loud) > window)) if len(loud) else []
+        found = [change_point(places[event[ratios[event].argmax()]]) for event in events]
+        if window == _WINDOW and kicks is not None:
+            found = [place for place in found if _is_kick(kicks, place)]
+        if found:
+            return np.unique(found)
+        window *= 4
+    return np.empty(0, int)
+
+
+def _is_kick(kicks: Array, place: int) -> bool:
+    near = kicks[max(place - 2, 0) : place + _WINDOW]
+    return bool(near.mean() > _QUIET * min(kicks.mean(), 2 * np.median(kicks)))
+
+
+def unevenness(fit: Fit) -> float:
+    """The ratio of the largest typical residual to the smallest, over parts and trajectories."""
+    sizes = []
+    for block in fit.white_residuals:
+        if count := min(_PARTS, len(block) // _SHORTEST_PART):
+            parts = np.array_split(np.linalg.norm(block, axis=2), count)
+            sizes.append(np.sqrt(np.mean([np.median(p, axis=0) ** 2 for p in parts], axis=1)))
+            if count == _PARTS:
+                sizes.append(np.median(np.vstack(parts), axis=0))
+    found = np.concatenate([np.empty(0), *sizes])
+    return float(found.max() / found.min()) if len(found) and found.min() else 1.0
+
+
+def cluster(fit: Fit) -> Array:
+    """The largest set of close terms of like size, strongest first, of which one grows.
+
+    A sum of such terms can imitate any stretch of noise in a narrow band.
+    """
+    problem, exponents, found = fit.problem, fit.terms.exponents, np.empty(0, int)
+    errors = fit.terms.per_term(np.sqrt(fit.covariance.diagonal())).real
+    growing = exponents.real > np.maximum(3 * errors, 1 / problem.longest.span)
+    if len(exponents) < 2 or not growing.any() or fit.is_complete:
+        return found
+    sizes, turning = (
+        fit.root_mean_squares(fit.coefficients),
+        np.abs(exponents.imag) > problem.resolution,
+    )
+    distances = problem.separation(1j * exponents.imag, 1j * exponents.imag)
+    near = (distances < _CLUSTER_CYCLES * problem.resolution) & np.outer(turning, turning)
+    labels = connected_components(near)[1]
+    for label in np.unique(labels[growing]):
+        members = np.flatnonzero(labels == label)
+        members = members[sizes[members] > _COMPARABLE * sizes[members].max()]
+        matters = sizes[members].max() > _COMPARABLE**2 * sizes[turning].max(initial=0)
+        if len(members) > max(len(found), 1) and growing[members].any() and matters:
+            found = members[np.argsort(-sizes[members])]
+    return found
