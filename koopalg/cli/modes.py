@@ -135,7 +135,7 @@ def _columns(modes: FittedModes, real: bool) -> dict[str, Array]:
 def _checks(modes: FittedModes, reading: Reading) -> dict[str, Any]:
     return {
         "frequency_range": np.array(modes.frequency_range) / reading.unit,
-        "aliases": [rivals / reading.unit for rivals in folded(modes, reading.is_real)[0].aliases],
+        "aliases": [(a / reading.unit).tolist() for a in folded(modes, reading.is_real)[0].aliases],
         "outliers": modes.outliers,
         "notes": list(solution_of(modes).notes),
     }

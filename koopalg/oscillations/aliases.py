@@ -6,6 +6,7 @@ import numpy as np
 
 from koopalg._support.values import Array
 from koopalg.oscillations.candidates import peaks, periodogram
+from koopalg.oscillations.clock import NYQUISTS
 from koopalg.oscillations.fitting import Fit, refined
 
 PLAUSIBLE = 2 * math.log(200)
@@ -70,6 +71,24 @@ def with_best_aliases(fit: Fit, chosen: Array) -> Fit:
             terms = fit.problem.terms(swapped, fit.terms.paired)
             fit = refined(fit.problem, terms, fit.noise, 8, 0.05)
     return fit
+
+
+def beyond_nyquist(fit: Fit) -> tuple[float, float] | None:
+    """A wider band to search, if nearly even times show the strongest term to be an alias.
+
+    Such times, as of months or of visits on every night, are at first searched like even ones.
+    """
+    clock = fit.problem.longest
+    if clock.on_grid or not clock.has_runs or clock.band is not None or not len(fit.terms):
+        return None
+    problem, own, highest = fit.around(np.array([0])), fit.terms.exponents[0], NYQUISTS * math.pi
+    turns = np.arange(1 - NYQUISTS // 2, NYQUISTS // 2)
+    starts = own + 2j * math.pi * turns[turns != 0]
+    costs = _linearized_costs(Fit.of(problem, problem.terms(), fit.noise), starts)
+    rival = refined(problem, problem.terms(starts[[costs.argmin()]]), fit.noise, 8, 0.05)
+    if fit.is_exact or fit.cost - rival.cost < 2 * PLAUSIBLE * rival.variance:
+        return None
+    return 0.0 if problem.real else -highest, highest
 
 
 def _linearized_costs(empty: Fit, exponents: Array) -> Array:

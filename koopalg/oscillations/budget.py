@@ -6,7 +6,7 @@ import attrs
 
 # For each kind of step, the microseconds of one call and of one entry, measured on one core.
 _COSTS = {
-    "basis": (250, 0.01),
+    "basis": (250, 0.008),
     "product": (0, 6e-5),
     "filter": (60, 0.02),
     "transform": (100, 0.03),

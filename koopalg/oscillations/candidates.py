@@ -14,20 +14,27 @@ from koopalg.linalg.series.exponentials import Terms, delay_space, shift_exponen
 from koopalg.oscillations.fitting import Fit
 from koopalg.oscillations.problem import Problem
 
+# Points of a periodogram to each cycle over the record. A parabola through three finds the peak.
 _PADDING = 3
-_FIRST_RATE = 2.5
-_RATE_RATIO = 3.2
+# The slowest rate of a scan, over the span, and the ratio between rates. A term between two of
+# them still shows over 90% of its energy.
+_FIRST_RATE, _RATE_RATIO = 2.5, 3.2
+# The fastest rate halves a term in one step.
 _FASTEST = 0.7
+# After so many lifetimes a term has under 0.1% of its energy left.
 _LIFETIMES = 4.0
+# Four batches of candidates.
 _PEAKS_PER_RATE = 48
+# A peak must be so many times higher than the side lobes of the stronger ones.
 _LEAKAGE_MARGIN = 6.0
+# The local median of a periodogram spans 20 cycles over the record, which one line cannot move.
 _MEDIAN_POINTS = 61
+# Terms further apart, in cycles over the record, hardly overlap.
 _NEAR = 4
-_MOST_DELAYS = 100
-_MOST_WINDOWS = 1200
-_DELAYED_SERIES = 6
-_ERRATIC_VALUES = 4
-_SURE_GAP = 1e3
+# Speed: these keep the singular values of a delay space to some milliseconds.
+_MOST_DELAYS, _MOST_WINDOWS, _DELAYED_SERIES = 100, 1200, 6
+# Among so many last singular values, only a fall by this factor is more than chance.
+_ERRATIC_VALUES, _SURE_GAP = 4, 1e3
 
 
 def scan(problem: Problem, residuals: Sequence[Array]) -> tuple[Array, Array]:
@@ -86,12 +93,6 @@ def sharp_peaks(fit: Fit, least: float, most: int) -> Terms:
     sharp &= (energies > np.roll(energies, 1)) & (energies >= np.roll(energies, -1))
     order = np.flatnonzero(sharp)[np.argsort(-energies[sharp])]
     return distinct(problem, 1j * angles[order], energies[order], most)
-
-
-def is_near(problem: Problem, exponents: Array, others: Array) -> bool:
-    """Whether one of the exponents has nearly the frequency of one of the others."""
-    distances = problem.separation(1j * exponents.imag, 1j * others.imag)
-    return bool(np.any(distances < _NEAR * problem.resolution))
 
 
 def still_term(fit: Fit) -> tuple[Terms, float]:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from scipy import fft
 
+from koopalg._support.arrays import HALF_THE_DIGITS
 from koopalg._support.values import Array, lazy
 
 # Times within this share of a step of a grid are on it: no phase then moves by a visible amount.
@@ -19,7 +20,7 @@ _SLOW_WAVES, _SAMPLES_PER_SLOW_WAVE = 48, 8
 # Moving each time to so fine a grid takes at most 5% from a peak of the periodogram.
 _CELLS_PER_HALF_CYCLE = 4
 # Uneven times are searched to this multiple of half their rate: for nightly visits, six a day.
-_NYQUISTS = 12
+NYQUISTS = 12
 # The rate of the visits is sought to this multiple, as a star may be seen on one night in fifty.
 _SPARSEST_VISITS = 128
 # The half cycles over the span to which the default range is held, for a scan of about 0.1 s.
@@ -54,7 +55,7 @@ class Clock:
                 return cls(ticks.astype(np.int64)), even
         # Pairs of visits minutes apart do not set the pace of a record that lasts for years.
         if not cls(elapsed / step).has_runs:
-            step = max(step, elapsed[-1] / max(_AFFORDABLE, len(elapsed) * _NYQUISTS))
+            step = max(step, elapsed[-1] / max(_AFFORDABLE, len(elapsed) * NYQUISTS))
         return cls(elapsed / step), step
 
     def within(self, low: float, high: float) -> "Clock":
@@ -105,14 +106,14 @@ class Clock:
         chance = math.sqrt(2 * math.log(len(angles) + 1) / len(self))
         visits = angles[(heights > min(max(_NEAR_ALIAS, chance), 0.9)) & (angles > 0.9 * math.pi)]
         if not len(visits):
-            return min(most, _NYQUISTS * math.pi)
+            return min(most, NYQUISTS * math.pi)
         for angle in angles[heights > 0.9][:_SPARSEST_VISITS]:
             for _ in range(3):
                 waves = np.exp(1j * angle * self.times)
                 angle -= np.polyfit(self.times, np.angle(waves / waves.mean()), 1)[0]
             if abs(np.exp(1j * angle * self.times).mean()) > _EXACT_ALIAS and angle > math.pi / 2:
                 return min(most, float(angle) / 2)
-        return min(most, _NYQUISTS * max(math.pi, float(visits[0]) / 2))
+        return min(most, NYQUISTS * max(math.pi, float(visits[0]) / 2))
 
     def limits(self, real: bool) -> tuple[float, float]:
         """The lowest and the highest angular frequency that are searched."""
@@ -147,7 +148,7 @@ class Clock:
         count = min(_SLOW_WAVES, len(self) // _SAMPLES_PER_SLOW_WAVE)
         phases = math.pi * (self.times + 0.5) / (self.span + 1)
         return np.ascontiguousarray(
-            np.linalg.qr(np.cos(np.outer(phases, range(count + 1))))[0][:, 1:]
+            orthonormalized(np.cos(np.outer(phases, range(count + 1))))[:, 1:]
         )
 
     @property
@@ -167,3 +168,10 @@ class Clock:
         else:
             np.add.at(gridded.T, places, columns)
         return np.asarray(fft.fft(gridded) if np.iscomplexobj(columns) else fft.rfft(gridded)).T
+
+
+def orthonormalized(columns: Array) -> Array:
+    """The Q of a QR factorisation, by Cholesky's method where that is safe, as it is far faster."""
+    if np.linalg.cond(gram := columns.conj().T @ columns) > 1 / HALF_THE_DIGITS:
+        return np.asarray(np.linalg.qr(columns)[0])
+    return np.asarray(columns @ np.linalg.inv(np.linalg.cholesky(gram)).conj().T)

@@ -17,8 +17,8 @@ REMARKS = _SET_ASIDE, _REWEIGHTED = "Set aside", "The noise is up to"
 
 # The squared distance to the optimum, in standard errors, that adds a tenth to their variance.
 _CONVERGED = 0.1
-# Terms so many times larger than the record have lost nearly two digits to each other.
-_CANCELLATION = 50
+# Terms so many times larger than the record have lost over a digit to each other.
+_CANCELLATION = 25
 # Noise that is so many times larger in one part gives that part nearly all the weight.
 _UNEVEN = 4
 # A sentence lists so many rows or frequencies.
@@ -128,5 +128,7 @@ def _listed(items: list[str]) -> str:
 def _cancels(fit: Fit) -> bool:
     problem = fit.problem
     varying = [block - bool(problem.degrees) * block.mean(axis=0) for block in problem.values]
-    size = np.sqrt(sum(np.linalg.norm(block) ** 2 for block in varying) / problem.samples)
-    return bool(np.any(fit.root_mean_squares(fit.coefficients) > _CANCELLATION * size))
+    size = max(float(np.linalg.norm(block, axis=2).max()) for block in varying)
+    # Each column is at most 1 in size, so its coefficient is the amplitude where that is largest.
+    largest = (np.linalg.norm(b[: len(fit.terms.owners)], axis=2) for b in fit.coefficients)
+    return any(np.any(amplitudes > _CANCELLATION * size) for amplitudes in largest)

@@ -17,8 +17,8 @@ _SHORTEST_QUIET = 8
 _RISE = 25
 # A window is quiet if its power is within this factor of that of the noise's innovations.
 _QUIET = 3
-# What a fit leaves is minor if it is less than this share of the variance.
-_MINOR = 0.2
+# An event is minor if its first window has less than this share of the energy of the terms.
+_MINOR = 0.01
 # The size of the noise is compared between so many parts, each with so many samples at least.
 _PARTS, _SHORTEST_PART = 4, 25
 # Terms within so many cycles over the record, beside their own widths, belong to one cluster.
@@ -45,8 +45,9 @@ def onsets(fit: Fit) -> Iterator[tuple[int, Array, int | None]]:
         values, left = (clock.weighted(block[:, member]) @ unmixing for block in blocks)
         kicks = np.mean(np.abs(white[:, member]) ** 2, axis=1) / problem.parts
         # Beside far larger terms an event spoils nothing, and only gets less weight.
-        matters = np.var(left, axis=0).sum() > _MINOR * np.var(values, axis=0).sum()
-        starts = _rises(left, kicks) if matters else np.empty(0, int)
+        least = _MINOR * np.var(values - left, axis=0).sum() * len(left) / _WINDOW
+        starts = _rises(left, kicks)
+        starts = starts[[np.var(left[s : s + _WINDOW], axis=0).sum() > least for s in starts]]
         if len(rates) and not len(starts) and len(first := _rises(values, None)[:1]):
             # Terms that die at once can imitate a quiet start, and leave no sign of it.
             before, missed = (np.var(x[: first[0]], axis=0).mean() for x in (values, left))
@@ -77,6 +78,12 @@ def _rises(series: Array, kicks: Array | None) -> Array:
         before, after = np.log(variances(first, cuts)), np.log(variances(cuts, last))
         return int(cuts[np.argmin((cuts - first) * before + (last - cuts) * after)])
 
+    def lasts(place: int) -> bool:
+        change = series[place : place + window // 2] - series[max(place - window, 0) : place].mean(
+            axis=0
+        )
+        return bool(np.median(np.mean(np.abs(change) ** 2, axis=1)) > _QUIET)
+
     while 2 * window < count:
         places = np.arange(_SHORTEST_QUIET if window == _WINDOW else window, count - window + 1)
         before = variances(np.maximum(places - window, 0), places)
@@ -86,6 +93,7 @@ def _rises(series: Array, kicks: Array | None) -> Array:
         found = [change_point(places[event[ratios[event].argmax()]]) for event in events]
         if window == _WINDOW and kicks is not None:
             found = [place for place in found if _is_kick(kicks, place)]
+        found = [place for place in found if lasts(place)]
         if found:
             return np.unique(found)
         window *= 4

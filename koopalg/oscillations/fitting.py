@@ -9,9 +9,11 @@ from koopalg.linalg.series.exponentials import Terms, trend
 from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
 
-_FIRST_DAMPING = 1e-4
-_LAST_DAMPING = 1e3
+# The damping after a first failed step, and that at which steps are too short to matter.
+_FIRST_DAMPING, _LAST_DAMPING = 1e-4, 1e3
+# A failed step that promised less deviance than this failed by round-off.
 _NEGLIGIBLE = 1e-3
+# The deviation of a finite sample of rounding errors can exceed its expected value so much.
 _ROUNDING_MARGIN = 1.25
 _SETTLED = 2.0
 """The change of deviance below which the noise is not fitted again."""
@@ -41,8 +43,8 @@ class Fit:
                 project(colour.whiten(clock, design)[0], size, part)
                 for (_, colour), part in zip(noise.groups, parts, strict=True)
             ]
-            for p in row:
-                entries = (design.size + p.residuals.size) * problem.parts
+            for p, (_, colour) in zip(row, noise.groups, strict=True):
+                entries = (design.size + p.residuals.size) * problem.parts * (1 + (colour.knee > 0))
                 problem.budget.spend("basis", entries, 1 + 3 * p.used_svd)
                 problem.budget.spend("product", entries * design.shape[1], 1 + 9 * p.used_svd)
             projections.append(row)

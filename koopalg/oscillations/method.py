@@ -1,5 +1,6 @@
 """The function that fits a record's oscillations."""
 
+import math
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from koopalg._support.feedback import progress, warn
 from koopalg._support.text import counted
 from koopalg.data import SnapshotData
 from koopalg.errors import KoopalgValueError
-from koopalg.oscillations.aliases import rivals
+from koopalg.oscillations.aliases import beyond_nyquist, rivals
 from koopalg.oscillations.budget import Budget
 from koopalg.oscillations.conclusion import concluded
 from koopalg.oscillations.doubts import doubts, remarks
@@ -26,13 +27,16 @@ from koopalg.oscillations.search import Search
 _Model: TypeAlias = tuple[int, bool, bool]
 """The number of polynomials in the trend, whether terms are steady, and whether noise has memory."""
 
+# One record of noise in a hundred, as is usual for the peaks of a periodogram.
 _FALSE_ALARM = 0.01
 # Smaller chances underflow.
 _SMALLEST_FALSE_ALARM = 1e-300
 # The microseconds of one core that a fit may count, and that a command's aside may.
-_WORK, _SCREENING_WORK = 16e6, 5e6
+_WORK, _SCREENING_WORK = 18e6, 5e6
 # Outliers show only beside a fit, which they may have spoilt. A fourth round seldom finds more.
 _MOST_SEARCHES = 3
+# A search that took more than this share of the work is not resumed. Its terms are only refitted.
+_SECOND_SEARCH = 0.2
 
 
 def optimized_dmd(
@@ -53,7 +57,12 @@ def optimized_dmd(
     The noise is taken to be stationary, with a smooth spectrum that is fitted along with the terms.
     The exponents are found by variable projection, which for Gaussian noise gives the most likely
     ones. A term is kept if its likelihood ratio is significant, allowing for the search over all
-    exponents. A `KoopalgWarning` says if the search ended at a limit or the fit did not converge.
+    exponents, and if it also stands out from the residuals at its own times and frequency, whatever
+    the model says of them. Outliers are set aside, and loud stretches get less weight.
+
+    A `KoopalgWarning` says if the times cannot tell a frequency from its aliases, if the record has
+    an onset, a burst or a resonance that the model cannot describe, or if the search ended at a
+    limit. The work is limited to about 20 seconds of one core.
 
     For T samples and k terms it takes O(Tk² + T log T) time for each of a few dozen iterations.
     A field of d points is first reduced to its leading components, in O(Td·min(T, d)).
@@ -79,6 +88,12 @@ def optimized_dmd(
         The share of records of noise alone in which a term would be found.
     point_weights
         A weight for each point of a field, such as the area of its cell.
+    frequency_range
+        The lowest and highest frequency to search, in cycles per unit time, and signed for complex
+        data. The default ends at half the sampling rate, or for uneven times at 12 times that.
+    sample_errors
+        The standard deviation of each row of an array. Only their ratios matter, since their
+        common factor is fitted.
 
     Examples
     --------
@@ -119,13 +134,18 @@ def _fitted(
     work: float,
 ) -> tuple[FittedModes, list[str]]:
     """The modes and their warnings. The search is resumed if some samples need less weight."""
-    rows = np.concatenate([block.ravel() for block in record.rows])
+    given, rows = record, np.concatenate([block.ravel() for block in record.rows])
     with progress(100, "% of the work allowed") as advance:
-        problem, terms = reduced(record, *model, Budget(work, advance)), None
+        problem, terms, stopped = reduced(record, *model, Budget(work, advance)), None, False
         for attempt in range(_MOST_SEARCHES):
             search = Search(problem, false_alarm, terms)
             _require_feasible(search, count)
-            evidence, stopped = search.significant() if count is None else search.exactly(count)
+            if count is not None:
+                evidence = search.exactly(count)
+            elif terms and problem.budget.spent > _SECOND_SEARCH * work:
+                evidence = search.confirmed(settled(problem, terms, Noise.white(problem), steps=2))
+            else:
+                evidence, stopped = search.significant()
             searched, fit = record, evidence.fit
             record, fit = _without_outliers(record, fit, model)
             if not attempt:
@@ -134,6 +154,14 @@ def _fitted(
                 break
             problem, terms = fit.problem, fit.terms
         fit = evidence.fit
+        if (wider := beyond_nyquist(fit)) is not None:
+            return _fitted(
+                given.within(np.array(wider) / (2 * math.pi * given.step)),
+                model,
+                false_alarm,
+                count,
+                max(work - problem.budget.spent, work / 4),
+            )
         aliases = [rivals(fit, j).imag for j in range(len(fit.terms))]
         aside = np.setdiff1d(rows, np.concatenate([block.ravel() for block in searched.rows]))
         warnings = doubts(searched, fit, aliases, stopped, uneven)

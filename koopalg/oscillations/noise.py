@@ -11,23 +11,27 @@ from koopalg._support.values import Array, lazy
 from koopalg.linalg.products import multiply
 from koopalg.linalg.series import autoregression
 from koopalg.linalg.series.relaxation import relaxation_filter, relaxation_innovations
-from koopalg.oscillations.clock import Clock
+from koopalg.oscillations.clock import Clock, orthonormalized
 from koopalg.oscillations.problem import Problem
 
-PARAMETER_PRICE = 4.0
+_PARAMETER_PENALTY = 4.0
 """The fall in deviance for which the background takes one more parameter."""
 
+# Enough for a dozen resonances. The cost of every whitening grows with it.
 _MOST_LAGS = 30
+# One resonance needs two lags, which even short runs are allowed.
 _RESONANT_LAGS = 2
+# With fewer samples for each lag, an autoregression invents peaks.
 _SAMPLES_PER_LAG = 10
 _NARROWEST_PEAK = 1.0
 """The least half-width of a peak of the background, in cycles over the record."""
 
+# The grid of long memory: knees to beyond the last slow wave, and slopes from 1/f to past a walk.
 _KNEES = 2 ** np.arange(0, 7.5, 0.5)
 _SLOPES = (1.0, 2.0, 3.0)
+# The first grid of a relaxation, from no white noise to mostly white, and how often it is halved.
 _WHITE_ODDS = (-12.0, -3.0, 0.0, 2.0)
-_MEMORIES = 5
-_HALVINGS = 3
+_MEMORIES, _HALVINGS = 5, 3
 # The mean square step is 2(1 − ρ) for a correlation ρ between neighbours. This is 0.4 in ρ.
 _DISTINCT_ROUGHNESS = 0.8
 
@@ -77,11 +81,11 @@ class Colour:
 
     def slow_waves(self, clock: Clock) -> Array:
         """The clock's, as the filter leaves them. After each gap it lets more of them through."""
-        if len(clock.starts) == 1 and clock.errors is None:
+        if len(clock.starts) == 1:
             return clock.slow_waves
         if clock not in self._filtered_waves:
             columns = np.column_stack([np.ones(len(clock)), clock.slow_waves])
-            basis = np.linalg.qr(self._innovations(clock, columns)[0])[0]
+            basis = orthonormalized(self._innovations(clock, columns)[0])
             self._filtered_waves[clock] = np.ascontiguousarray(basis[:, 1:])
         return self._filtered_waves[clock]
 
@@ -115,7 +119,7 @@ class Colour:
 class Noise:
     """Series times `unmixing` are independent. Each group of them has a colour and unit variance.
 
-    The `deviance` is −2 log likelihood, up to a constant, plus the price of the parameters.
+    The `deviance` is −2 log likelihood, up to a constant, plus the penalty for the parameters.
     """
 
     unmixing: Array
@@ -182,15 +186,15 @@ class _Sample:
     lags: int
 
     @lazy
-    def price(self) -> float:
-        return PARAMETER_PRICE * self.problem.width / self.problem.free_series
+    def penalty(self) -> float:
+        return _PARAMETER_PENALTY * self.problem.width / self.problem.free_series
 
     @lazy
     def count(self) -> int:
         return sum(block.size for block in self.columns)
 
     def best(self) -> tuple[Colour, float, float]:
-        """The colour, the variance of its innovations, and the priced deviance."""
+        """The colour, the variance of its innovations, and the penalised deviance."""
         clocks, found = self.problem.clocks, [(Colour(), *self._whitened(Colour())[1:])]
         if self.problem.correlated and found[0][1] > 2 * self.floor * self.count:
             runs = all(clock.has_runs for clock in clocks)
@@ -198,7 +202,7 @@ class _Sample:
             if runs or all(clock.on_grid for clock in clocks):
                 colours.append(self._autoregression())
             found = [self._with_long_memory(colour) for colour in colours]
-        deviances = [self._deviance(e, v) + self.price * c.parameters for c, e, v in found]
+        deviances = [self._deviance(e, v) + self.penalty * c.parameters for c, e, v in found]
         colour, energy, _ = found[int(np.argmin(deviances))]
         return colour, energy / self.count, float(min(deviances))
 
@@ -206,7 +210,7 @@ class _Sample:
         return np.asarray(self.count * np.log(energy / self.count) + volume)
 
     def _whitened(self, colour: Colour) -> tuple[list[Array], float, float]:
-        self.problem.budget.spend("filter", self.count, 2 * len(self.columns))
+        self.problem.budget.spend("filter", self.count / len(self.columns), 2 * len(self.columns))
         found = list(map(colour.whiten, self.problem.clocks, self.columns))
         energy = sum(float(np.linalg.norm(white)) ** 2 for white, _ in found)
         energy += self.floor * self.count * colour.gain
@@ -226,7 +230,7 @@ class _Sample:
         series = np.concatenate(
             [c.weighted(b).T.ravel() for c, b in zip(problem.clocks, self.columns, strict=True)]
         )
-        reflections = autoregression.burg(series, joins, most, self.price, self.floor)
+        reflections = autoregression.burg(series, joins, most, self.penalty, self.floor)
         problem.budget.spend("filter", self.count / 5, 14 + len(reflections))
         if not all(clock.has_runs for clock in problem.clocks):
             problem.budget.spend("filter", problem.samples * len(reflections) ** 2, 4)
@@ -249,7 +253,7 @@ class _Sample:
             near = [(best[0] + a * memories[1], best[1] + 3 * b) for a, b in moves]
             best = min(near, key=deviance)
         plain = self._deviance(*self._whitened(Colour())[1:])
-        return colour(best) if tried[best] + 2 * self.price < plain else Colour()
+        return colour(best) if tried[best] + 2 * self.penalty < plain else Colour()
 
     def _with_long_memory(self, colour: Colour) -> tuple[Colour, float, float]:
         white, energy, volume = self._whitened(colour)
@@ -257,12 +261,15 @@ class _Sample:
         energies, volumes = np.full(len(knees), energy), np.full(len(knees), volume)
         for clock, block in zip(self.problem.clocks, white, strict=True):
             slow = np.sum(np.abs(multiply(colour.slow_waves(clock).conj().T, block)) ** 2, axis=1)
+            self.problem.budget.spend(
+                "basis", len(clock) * len(slow), 1 + 3 * (len(clock.starts) > 1)
+            )
             power = _slow_power(knees[:, None], slopes[:, None], len(slow))
             energies -= (1 - 1 / power) @ slow
             volumes += block.shape[1] * np.log(power).sum(axis=1)
         deviances = self._deviance(energies, volumes)
         j = int(deviances.argmin())
-        if deviances[j] + self.price >= self._deviance(energy, volume):
+        if deviances[j] + self.penalty >= self._deviance(energy, volume):
             return colour, energy, volume
         return attrs.evolve(colour, knee=knees[j], slope=slopes[j]), energies[j], volumes[j]
 

@@ -13,15 +13,21 @@ from koopalg.oscillations.budget import Budget
 from koopalg.oscillations.intake import Record
 from koopalg.oscillations.problem import Problem
 
-_MOST_CHANNELS = 16
-_SAMPLES_PER_CHANNEL = 10
-_FEWEST_COMPONENTS = 4
-_MOST_COMPONENTS = 32
+# Channels are kept as they are while their covariance is cheap, and known from enough samples.
+_MOST_CHANNELS, _SAMPLES_PER_CHANNEL = 16, 10
+# A few components are kept even under the threshold, as a line may hide there. More cost time.
+_FEWEST_COMPONENTS, _MOST_COMPONENTS = 4, 32
+# Smaller eigenvalues of a Gram matrix, relative to the largest, are round-off.
 _RESOLVED_POWER = 1e-14
+# So many random mixtures outweigh the few leading components in the fit of their one colour.
 _SKETCHES = 24
+# A correlation below this changes the spectrum by less than a fifth.
 _WHITE_CORRELATION = 0.1
+# What a least-squares fit in double precision leaves of an exact record.
 _ROUNDOFF = 1e-13
+# Values on fewer levels may be counts or states, and not a rounded signal.
 _FEWEST_LEVELS = 200
+# Speed: so many values are sorted to find those levels.
 _INSPECTED = 100_000
 
 

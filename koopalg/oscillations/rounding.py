@@ -2,7 +2,9 @@
 
 import math
 
+# More figures would widen a table, and only an exact record has them.
 _MOST_FIGURES = 9
+# No model of noise holds further into its tail.
 _LEAST_CHANCE = 1e-16
 
 

@@ -1,4 +1,4 @@
-"""The search for the terms that are worth their price, or for a given number of them."""
+"""The search for the terms that are significant, or for a given number of them."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,6 @@ from koopalg.oscillations.aliases import with_best_aliases
 from koopalg.oscillations.candidates import (
     DelaySpace,
     distinct,
-    is_near,
     scan,
     sharp_peaks,
     still_term,
@@ -25,11 +24,10 @@ from koopalg.oscillations.problem import Problem
 from koopalg.oscillations.significance import (
     Evidence,
     amplitudes_in,
-    held_gain,
+    bartlett_factor,
+    critical_deviance,
     is_new,
-    price,
-    shared_flattery,
-    small_sample_factor,
+    reml_penalty,
     unresolved,
 )
 
@@ -41,34 +39,33 @@ MOST_EIGENVALUES = 120
 MOST_ENTRIES = 8_000_000
 # However long the record is, there is room for a dozen oscillations.
 FEWEST_EIGENVALUES = 24
+# Nearly every round adds a term, so only a search that goes in circles needs more.
 _MOST_ROUNDS = 100
+# Speed: so many peaks of one scan are fitted together.
 _BATCH = 12
-_FIRST_STEPS = 5
-_LAST_STEPS = 60
-_TOLERANCE = 1e-3
-_WHITE_TOLERANCE = 1e-11
+# The iterations that a trial gets to show its worth, and that the last fit gets to converge.
+_FIRST_STEPS, _LAST_STEPS = 5, 60
+# The squared distance to the optimum, in standard errors. `_polished` says why there are two.
+_TOLERANCE, _WHITE_TOLERANCE = 1e-3, 1e-11
+# Speed: the multiple of the critical deviance above which a new term's test is put off to the end.
 _SURE = 8
-"""The multiple of its price above which a new term's test is put off to the end."""
-
+# Speed: the share of the critical deviance that a candidate must show before it is fitted.
 _PROMISING = 0.5
-"""The share of its price that a candidate must show before it is fitted."""
-
-_BATCH_RANGE = 0.03
-_UNEVEN_BATCH_RANGE = 0.4
+# Peaks below this share of the highest may be its side lobes, which uneven times make larger.
+_BATCH_RANGE, _UNEVEN_BATCH_RANGE = 0.03, 0.4
+# The share of the cost below which some lines must bring it, for those beneath to be sought.
 _PEELED = 0.1
-"""The share of the cost below which some lines must bring it, for those beneath to be sought."""
-
-_LOOK_AHEAD = 3
+# Neighbouring singular values of noise differ by less than this factor.
 _CLEAR_GAP = 3.0
+# A scan resolves little in so few samples, and starts from the delay space are cheap there.
 _SHORT_RECORD = 1000
-_RETRIES = 2
 # A cluster of so many terms has about as many unknowns as its band has values, and so fits any noise.
 _BAND_OF_NOISE = 4
 
 
 @attrs.frozen(slots=False, eq=False)
 class Search:
-    """It minimises the deviance plus a price for each term, which sets the rate of false alarms."""
+    """It minimises the deviance plus a critical value for each term, which sets the rate of false alarms."""
 
     problem: Problem
     false_alarm: float
@@ -80,8 +77,8 @@ class Search:
         problem = self.problem
         block = problem.values[problem.clocks.index(problem.longest)]
         series = block.shape[1] * block.shape[2]
-        spare = len(block) - problem.degrees - (1 if problem.pooled else problem.width)
-        return max(0, spare * series // (series + 1))
+        degrees_of_freedom = len(block) - problem.degrees - (1 if problem.pooled else problem.width)
+        return max(0, degrees_of_freedom * series // (series + 1))
 
     @property
     def limit(self) -> int:
@@ -92,17 +89,21 @@ class Search:
     def significant(self) -> tuple[Evidence, bool]:
         """The significant terms with their tests, and whether a limit ended the search."""
         fit, stopped = self._explored()
+        return self.confirmed(fit), stopped
+
+    def confirmed(self, fit: Fit) -> Evidence:
+        """The converged fit, less the terms that fail their tests."""
         while True:
             evidence = Evidence(fit := _polished(fit))
             if not (
                 weak := _inadmissible(fit) or self._weak(dict(enumerate(evidence.log_p_values)))
             ):
-                return evidence, stopped
+                return evidence
             fit = _without(evidence, weak)
 
-    def exactly(self, count: int) -> tuple[Evidence, bool]:
+    def exactly(self, count: int) -> Evidence:
         """The fit of `count` eigenvalues: the strongest significant ones, then the best others."""
-        return Evidence(_polished(self._completed(count))), False
+        return Evidence(_polished(self._completed(count)))
 
     def _explored(self) -> tuple[Fit, bool]:
         problem = self.problem
@@ -139,18 +140,20 @@ class Search:
             if room > problem.real:
                 exponents = scan(problem, fit.white_residuals)[0][:1]
                 further.append(problem.terms(exponents if len(exponents) else [1j]))
-            fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_demerits)
+            fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_ranking)
             fit = with_best_aliases(fit, np.array([len(fit.terms) - 1]))
         start = None if surplus and problem.correlated else self._delay_space.terms(count)
         if start is None or (problem.steady and problem.real and not start.paired.all()):
             return fit
         if not problem.longest.covers(start.exponents.imag, problem.real).all():
             return fit
-        return min(fit, settled(problem, start, Noise.white(problem)), key=_demerits)
+        return min(fit, settled(problem, start, Noise.white(problem)), key=_ranking)
 
     @lazy
-    def _prices(self) -> Array:
-        return np.array([price(self.problem, pair, self.false_alarm) for pair in (False, True)])
+    def _critical_deviances(self) -> Array:
+        return np.array(
+            [critical_deviance(self.problem, pair, self.false_alarm) for pair in (False, True)]
+        )
 
     @lazy
     def _delay_space(self) -> DelaySpace:
@@ -165,7 +168,7 @@ class Search:
         added = len(terms.owners) - len(fit.terms.owners)
         # In the many series of a field, a pair gains by chance what one real term must show.
         least = self._promising(self.problem.pooled and self.problem.real and added > 1)
-        if self._gain(fit, trial) < (least if added > 0 else -self._prices[0]):
+        if self._gain(fit, trial) < (least if added > 0 else -self._critical_deviances[0]):
             return None
         trial = self._pruned(settled(self.problem, trial.terms, trial.background), fit.terms)
         return trial if self._beats(trial, fit) and len(cluster(trial)) < _BAND_OF_NOISE else None
@@ -173,22 +176,17 @@ class Search:
     def _gain(self, fit: Fit, trial: Fit) -> float:
         new = trial.terms[is_new(self.problem, trial.terms, fit.terms)]
         fall = fit.background.deviance - trial.background.deviance
-        return fall - shared_flattery(trial, new, fit.background)
+        return fall - reml_penalty(trial, new, fit.background)
 
     def _beats(self, trial: Fit, fit: Fit) -> bool:
-        costs = [self._prices[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
-        factor = min(small_sample_factor(trial), small_sample_factor(fit))
+        costs = [self._critical_deviances[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
+        factor = min(bartlett_factor(trial), bartlett_factor(fit))
         gain = self._gain(fit, trial)
-        coloured = trial.background.parameters > fit.background.parameters
-        if coloured and costs[0] > costs[1] and self.problem.samples <= _SHORT_RECORD:
-            # A few terms can empty a band of a short record, and a new colour gains from the hole.
-            noises = fit.background, Noise.white(self.problem)
-            gain = min(gain, max(held_gain(fit, trial, noise) for noise in noises))
         return bool(factor * gain > costs[0] - costs[1] + (0 if costs[0] != costs[1] else 1))
 
     def _promising(self, paired: bool) -> float:
         mean = amplitudes_in(self.problem, paired)
-        return float(mean + _PROMISING * (self._prices[int(paired)] - mean))
+        return float(mean + _PROMISING * (self._critical_deviances[int(paired)] - mean))
 
     def _starts(self, fit: Fit, failed: list[complex]) -> Iterator[Start]:
         """Starts that may do better, the likeliest first. Peaks that do not go into `failed`."""
@@ -205,17 +203,12 @@ class Search:
                 yield start, Noise.white(problem)
         if most:
             exponents, energies = scan(problem, fit.white_residuals)
-            for _ in range(_RETRIES):
-                if not len(
-                    batch := self._batch(
-                        fit.noise, exponents, energies / fit.variance, failed, most
-                    )
-                ):
-                    break
+            batch = self._batch(fit.noise, exponents, energies / fit.variance, failed, most)
+            if len(batch):
                 yield self._added(fit, batch)
-                if len(batch) > 1:
-                    yield self._added(fit, batch[[0]])
-                failed.extend(batch.exponents)
+            if len(batch) > 1:
+                yield self._added(fit, batch[[0]])
+            failed.extend(batch.exponents)
         if size < self.limit:
             still, gain = still_term(fit)
             if gain > self._promising(False):
@@ -237,7 +230,9 @@ class Search:
         fresh &= gains > self._promising(problem.real)
         exponents, gains = exponents[fresh], gains[fresh]
         share = _BATCH_RANGE if problem.longest.has_runs else _UNEVEN_BATCH_RANGE
-        strong = gains >= max(self._prices[int(problem.real)], share * gains.max(initial=0))
+        strong = gains >= max(
+            self._critical_deviances[int(problem.real)], share * gains.max(initial=0)
+        )
         strong[:1] = True
         found = distinct(
             problem, exponents[strong], gains[strong], _BATCH * most if most > 1 else 1
@@ -270,12 +265,6 @@ class Search:
             yield from self._beside(fit, found)
             if found.cost > _PEELED * before.cost:
                 break
-        for _ in range(min(_LOOK_AHEAD, most - len(found.terms)) if len(found.terms) else 0):
-            exponents = scan(problem, found.white_residuals)[0][:1]
-            if not is_near(problem, exponents, (fit.terms + found.terms).exponents):
-                break
-            found = refined(rest, found.terms + problem.terms(exponents), found.noise, 12, 0.05)
-            yield from self._beside(fit, found)
         largest = scan(problem, [block @ fit.noise.unmixing for block in fit.residuals])[0][:1]
         yield from self._beside(
             fit, refined(rest, problem.terms(largest), Noise.white(problem), 6, 0.05)
@@ -301,7 +290,7 @@ class Search:
     def _pruned(self, fit: Fit, trusted: Terms) -> Fit:
         """The fit without unresolved terms, and without new ones that fail their test."""
         while True:
-            evidence, sure = Evidence(fit), _SURE * self._prices[1]
+            evidence, sure = Evidence(fit), _SURE * self._critical_deviances[1]
             new = np.flatnonzero(is_new(self.problem, fit.terms, trusted)).tolist()
             doubted = (
                 j
@@ -348,5 +337,5 @@ def _polished(fit: Fit) -> Fit:
     return Fit.of(fit.problem, fit.terms[fit.strongest_first], fit.noise)
 
 
-def _demerits(fit: Fit) -> tuple[int, float]:
+def _ranking(fit: Fit) -> tuple[int, float]:
     return len(unresolved(fit)), fit.background.deviance

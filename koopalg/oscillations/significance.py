@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable
 
 import attrs
@@ -17,18 +16,24 @@ from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
 from koopalg.oscillations.robust import Influence, Wald
 
+# Terms at a smaller cosine share about 1% of their energy, and are held while another is tested.
 _OVERLAP = 0.12
+# Speed: at most so many are refitted in one test.
 _MOST_NEIGHBOURS = 6
+# The noise near a term is measured on so many Fourier coefficients, to about a sixth.
 _NEAR_BINS = 32
+# It replaces the model's level if it is higher by so many of its own standard errors.
 _CLEAR_EXCESS = 2.5
+# An exponent within so many errors of 0 cannot be told from the trend.
 _CLEAR_OF_ZERO = 2.0
-_MOST_FLATTERY = 2.0
-_FEWEST_WAVES = 10.0
-_WAVES_PER_CYCLE = 4.0
-# A robust variance has about 20 degrees of freedom. Noise that fits the model then gives one that
+# The most deviance that restricted likelihood charges an unknown, as in Akaike's criterion.
+_MOST_REML_PENALTY = 2.0
+# The waves from which the spectrum is known at a term of c cycles are taken as 10 + 4c. The two
+# numbers were set by simulating short records of red noise.
+_FEWEST_WAVES, _WAVES_PER_CYCLE = 10.0, 4.0
+# A robust variance has 15 to 20 degrees of freedom. Noise that fits the model then gives one that
 # is 1.3 times too large for one term in six, and twice too large for one in 200.
-_VARIANCE_FREEDOM, _LENIENCE, _CONTRADICTION = 20, 1.3, 2.0
-OFF = os.environ.get("OFF", "")
+_VARIANCE_FREEDOM, _LENIENCE, _CONTRADICTION = 16, 1.3, 2.0
 
 
 def log_chance(problem: Problem, gain: float, freedom: float) -> float:
@@ -55,7 +60,7 @@ def amplitudes_in(problem: Problem, paired: bool) -> int:
     return problem.width * problem.trajectories * problem.parts * (1 + paired)
 
 
-def price(problem: Problem, paired: bool, false_alarm: float) -> float:
+def critical_deviance(problem: Problem, paired: bool, false_alarm: float) -> float:
     """The gain at which a term is significant."""
     share = problem.free_series / problem.width
     freedom = amplitudes_in(problem, paired) * share
@@ -72,7 +77,7 @@ def price(problem: Problem, paired: bool, false_alarm: float) -> float:
     )
 
 
-def small_sample_factor(fit: Fit) -> float:
+def bartlett_factor(fit: Fit) -> float:
     """Bartlett's correction: what a difference of deviances is worth, after all that was fitted."""
     problem = fit.problem
     share = fit.freedom / (problem.samples * problem.width * problem.parts)
@@ -80,10 +85,10 @@ def small_sample_factor(fit: Fit) -> float:
     return max(share - (fit.background.parameters + mixing) / problem.samples, share / 4, 0.0)
 
 
-def shared_flattery(fit: Fit, terms: Terms, before: Noise) -> float:
+def reml_penalty(fit: Fit, terms: Terms, before: Noise) -> float:
     """The charge of restricted likelihood for some terms' amplitudes in all series but the first.
 
-    With many series, taking out a band of red noise would otherwise always seem worth its price.
+    With many series, taking out a band of red noise would otherwise always seem worth its critical_deviance.
     """
     problem, rises = fit.problem, np.zeros(len(terms))
     series = problem.width * problem.trajectories
@@ -98,13 +103,6 @@ def shared_flattery(fit: Fit, terms: Terms, before: Noise) -> float:
                 precision += 2 * len(chosen) * np.log(norms + 1e-300)
             rises += sign * block.shape[1] * precision
     return float((1 - 1 / series) * problem.parts * (1 + terms.paired) @ rises.clip(0))
-
-
-def held_gain(before: Fit, after: Fit, noise: Noise) -> float:
-    """The fall of the deviance from one fit to another, if the noise may change only its size."""
-    problem = before.problem
-    old, new = (Fit.of(problem, fit.terms, noise).cost + 1e-300 for fit in (before, after))
-    return problem.samples * problem.width * problem.parts * (math.log(old) - math.log(new))
 
 
 def unresolved(fit: Fit) -> list[int]:
@@ -163,7 +161,7 @@ class Evidence:
         fit, problem = self.fit, self.fit.problem
         if fit.is_exact:
             return math.inf
-        wald, share = self.wald(j), self._local_noise(j)[1]
+        wald, share = self.wald(j), self._independent_share(j)
         variance = max(wald.sandwich, wald.multitaper * problem.correlated)
         gain = share * min(wald.energy / variance, wald.over_edge)
         if variance < _CONTRADICTION * fit.variance:
@@ -177,7 +175,7 @@ class Evidence:
         If no work is left for that, half of the robust statistic stands in for the ratio.
         """
         fit, others = self.fit, self.neighbours(j)
-        level, share = self._local_noise(j)
+        share = self._independent_share(j)
         freedom = share * amplitudes_in(fit.problem, bool(fit.terms.paired[j]))
         if fit.problem.budget.is_spent:
             return log_chance(fit.problem, min(self.robust_gain(j), fit.freedom) / 2, freedom)
@@ -186,8 +184,9 @@ class Evidence:
         cycles = abs(fit.terms.exponents[j]) / problem.resolution
         rounds = 2 if len(others) or cycles < _NEAR_BINS / 4 else 1
         null = settled(problem, fit.terms[others], fit.background, rounds, steps=4, tolerance=0.5)
-        gain = null.background.deviance - fit.background.deviance - self._flattery(j, null)
-        gain = gain * share / level * small_sample_factor(fit)
+        gain = null.background.deviance - fit.background.deviance - self._reml_penalty(j, null)
+        # Channels that repeat others have no noise of their own, and add nothing to the gain.
+        gain = gain * share / min(1.0, self._scale**2 / problem.parts) * bartlett_factor(fit)
         if null.background.parameters:
             # A coloured spectrum is known at low frequencies only from the few waves around.
             gain *= 1 - self._unknowns(j) / (_FEWEST_WAVES + _WAVES_PER_CYCLE * cycles)
@@ -218,7 +217,7 @@ class Evidence:
         turns = bool(terms.paired[j]) or not terms.real
         return 1 + 2 * turns + (not terms.steady)
 
-    def _flattery(self, j: int, null: Fit) -> float:
+    def _reml_penalty(self, j: int, null: Fit) -> float:
         """What the likelihood gains only because a fitted term also takes the noise beneath it.
 
         Restricted likelihood charges each unknown the log of the ratio of the two noise levels.
@@ -230,27 +229,26 @@ class Evidence:
             np.linalg.norm(_whitened(fit.problem, noise, term)) + 1e-300
             for noise in (fit.background, null.background)
         )
-        first = self._unknowns(j) * min(max(2 * math.log(seen / hidden), 0.0), _MOST_FLATTERY)
-        return first + shared_flattery(fit, fit.terms[[j]], null.background)
+        first = self._unknowns(j) * min(max(2 * math.log(seen / hidden), 0.0), _MOST_REML_PENALTY)
+        return first + reml_penalty(fit, fit.terms[[j]], null.background)
 
-    def _local_noise(self, j: int) -> tuple[float, float]:
-        """The level of the whitened noise near a term, and the share of its series that are free.
+    def _independent_share(self, j: int) -> float:
+        """The share of the series that are independent near a term.
 
         The series may move together at this frequency, which no colour of one series shows.
         """
         problem = self.fit.problem
-        near = self._near(j)
-        if self.fit.is_exact or len(near) < 4 or not near.any():
-            return 1.0, problem.free_series / problem.width
+        if (
+            problem.width == 1
+            or self.fit.is_exact
+            or len(near := self._near(j)) < 4
+            or not near.any()
+        ):
+            return problem.free_series / problem.width
         gram = np.abs(near @ near.conj().T) ** 2
-        powers, width = np.sqrt(gram.diagonal()), problem.width
-        others = ~np.eye(len(near), dtype=bool)
+        powers, others = np.sqrt(gram.diagonal()), ~np.eye(len(near), dtype=bool)
         free = float(np.outer(powers, powers)[others].sum() / max(gram[others].sum(), 1e-300))
-        free = min(max(free, 1.0), problem.free_series)
-        level = float(np.median(powers)) / width / float(special.gammaincinv(free, 0.5) / free)
-        clear = problem.correlated and level > 1 + _CLEAR_EXCESS / math.sqrt(len(near) * free)
-        # Channels that repeat others have no noise of their own, and add nothing to the gain.
-        return (level if clear else 1.0) * min(1.0, self._scale**2 / problem.parts), free / width
+        return min(max(free, 1.0), problem.free_series) / problem.width
 
     def _near(self, j: int) -> Array:
         """Fourier coefficients of the whitened residuals near a term: a row of series for each."""

@@ -11,8 +11,8 @@ from koopalg.linalg.products import column_norms
 from koopalg.linalg.series.autoregression import continuation, forecast_variances
 from koopalg.linalg.series.exponentials import Terms, trend
 
-_STEADY_WITHIN_ERRORS = 3.0
-_STEADY_WITHIN_FACTOR = 2.0
+# A steady term is so many errors from rate 0 once in 400. A change by this factor is plain to see.
+_STEADY_WITHIN_ERRORS, _STEADY_WITHIN_FACTOR = 3.0, 2.0
 
 
 @attrs.frozen(slots=False, eq=False)

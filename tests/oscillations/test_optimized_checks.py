@@ -1,0 +1,182 @@
+"""Optimised DMD on records that do not fit its model, or whose times confuse frequencies."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import curve_fit
+
+import koopalg as ka
+from koopalg._support import memory
+from koopalg.cli import main
+from koopalg.linalg.series.relaxation import relaxation_innovations
+from koopalg.oscillations import method
+from tests.noisy_records import OTHER_NOISES, fit_and_warnings
+from tests.oracles import assert_close
+
+T = np.arange(400)
+WAVE = np.cos(2 * np.pi * 0.0731 * T)
+
+
+@pytest.fixture
+def tone(rng):
+    return WAVE + 0.5 * rng.standard_normal(400)
+
+
+def holds(modes, frequency):
+    return abs(modes.frequencies[0] - frequency) < 4 * modes.frequency_errors[0]
+
+
+def test_noise_outside_the_model_seldom_gives_a_term(rng):
+    counts = {name: len(fit_and_warnings(f(rng, 150))[0]) for name, f in OTHER_NOISES.items()}
+    assert np.count_nonzero(list(counts.values())) <= 1, counts
+
+
+def test_two_runs_far_apart_list_their_fringes_and_save_them(rng, tmp_path):
+    times = np.r_[:200, 5200:5400]
+    noise, wave = rng.standard_normal(400), np.cos(2 * np.pi * 0.0731 * times)
+    with pytest.warns(ka.KoopalgWarning, match="aliases"):
+        modes = ka.optimized_dmd(wave + 0.7 * noise, times=times)
+    offsets = modes.aliases[0] - modes.frequencies[0]
+    assert_close(5200 * offsets, np.rint(5200 * offsets), 0.05)
+    assert np.abs(offsets).max() < 1.96 * modes.frequency_errors[0]
+    assert holds(modes, 0.0731)
+    ka.save(modes, tmp_path / "m.koop")
+    loaded = ka.load(tmp_path / "m.koop")
+    assert np.array_equal(loaded.aliases[1], -modes.aliases[0])
+    assert loaded.frequency_range == (0, 0.5)
+    clear = ka.optimized_dmd(wave + 0.02 * noise, times=times)
+    assert holds(clear, 0.0731)
+    assert not len(clear.aliases[0])
+
+
+@pytest.mark.parametrize("nights", [60, 200])
+def test_nightly_visits_show_a_period_shorter_than_a_day(rng, nights):
+    times = np.sort(rng.choice(200, nights, replace=False) + rng.uniform(-0.05, 0.05, nights))
+    series = np.cos(2 * np.pi * times / 0.6123) + 0.02 * rng.standard_normal(nights)
+    modes = ka.optimized_dmd(series, times=times, steady=True)
+    assert holds(modes, 1 / 0.6123)
+    assert "were searched" in repr(modes)
+
+
+def test_a_range_chooses_among_tones_and_among_exact_aliases(tone):
+    modes = ka.optimized_dmd(tone + np.cos(2 * T), frequency_range=(0.2, 0.4))
+    assert (len(modes), modes.frequency_range) == (2, pytest.approx((0.2, 0.4)))
+    assert holds(modes, 1 / np.pi)
+    assert holds(ka.optimized_dmd(tone, frequency_range=(1, 1.5)), 1.0731)
+
+
+def test_sample_errors_give_weighted_least_squares(rng):
+    def model(t, size, angle, phase, level):
+        return size * np.cos(angle * t + phase) + level
+
+    errors = rng.uniform(0.05, 1, 400)
+    series = WAVE + errors * rng.standard_normal(400)
+    best, covariance = curve_fit(model, T, series, (1, 0.4593, 0, 0), errors, xtol=1e-13)
+    modes = ka.optimized_dmd(series, steady=True, noise="white", sample_errors=errors)
+    assert_close(modes(T), model(T, *best), 1e-5)
+    assert 2 * np.pi * modes.frequency_errors[0] == pytest.approx(covariance[1, 1] ** 0.5, 1e-3)
+
+
+def test_errors_scale_the_white_part_of_a_relaxation(rng):
+    times, errors = np.sort(rng.uniform(0, 9, 12)), rng.uniform(0.5, 2, 12)
+    covariance = 0.7 * np.exp(-abs(times - times[:, None]) / 2) + np.diag(0.3 * errors**2)
+    white, volume = relaxation_innovations(times, 2, 0.3, np.eye(12), errors)
+    assert_close(white @ covariance @ white.T, np.eye(12))
+    assert volume == pytest.approx(np.linalg.slogdet(covariance)[1])
+
+
+def test_outliers_are_set_aside_even_at_the_ends(tone):
+    assert not len(ka.optimized_dmd(tone).outliers)
+    tone[[0, 170, 399]] += 40, -100, 8
+    modes = ka.optimized_dmd(tone)
+    assert modes.outliers.tolist() == [0, 170, 399]
+    assert "Set aside 3 outliers" in repr(modes)
+    assert_close(modes.predict(steps=2), np.cos(2 * np.pi * 0.0731 * np.r_[400, 401]), 0.3)
+    runs = ka.SnapshotData.from_trajectories([tone[1:101], tone[101:201], tone[201:301]])
+    assert ka.optimized_dmd(runs).outliers.tolist() == [169]
+
+
+def test_a_late_ring_down_names_the_rows_that_fit(rng):
+    t = 0.002 * (np.arange(1500) - 50)
+    series = (t > 0) * np.exp(-1.5 * t) * np.sin(24 * np.pi * t) + 0.02 * rng.standard_normal(1500)
+    modes, (message,) = fit_and_warnings(series)
+    row = int(re.search(r"starts in row (\d+)", message)[1])
+    assert 48 <= row <= 53
+    assert "Nothing stands out" not in repr(modes)
+    assert holds(ka.optimized_dmd(series[row:]), 0.024)
+
+
+def test_gaps_may_be_masks_or_missing_labels(tone):
+    expected = ka.optimized_dmd(np.where(T == 5, np.nan, tone)).eigenvalues
+    masked, series = np.ma.array(np.where(T == 5, -999, tone), mask=T == 5), pd.Series(tone)
+    for data in (masked, list(masked[:, None]), series.mask(T == 5), series.drop(5)):
+        assert_close(ka.optimized_dmd(data).eigenvalues, expected)
+
+
+def test_nanoseconds_and_zones_keep_their_digits(tone):
+    expected = ka.optimized_dmd(tone).amplitudes()
+    for times in (17 * 10**17 + 100 * T, pd.date_range("2024", periods=400, freq="s", tz="UTC")):
+        assert_close(ka.optimized_dmd(tone, times=times).amplitudes(), expected, 1e-8)
+
+
+def test_work_and_memory_are_bounded(monkeypatch):
+    monkeypatch.setattr(method, "_WORK", 1e5)
+    with pytest.warns(ka.KoopalgWarning) as caught:
+        modes = ka.optimized_dmd(np.arange(3000) * 0.01234567 % 1)
+    assert any("stopped at its limit" in str(w.message) for w in caught)
+    assert modes.periods[0] == pytest.approx(81, 1e-3)
+    monkeypatch.setattr(memory, "machine_memory", lambda: 10**9)
+    with pytest.raises(ka.MemoryLimitError):
+        ka.optimized_dmd(np.zeros(500_000))
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (WAVE, {"times": np.where(T == 100, 0, 1e5 + T)}, "row 100 .* stray"),
+        (WAVE, {"times": T + 1e8 * (T > 200)}, "far apart"),
+        (WAVE, {"frequency_range": (0.3, 0.1)}, "low < high"),
+        (WAVE, {"frequency_range": (0, 1e6)}, "lower frequency_range"),
+        (WAVE, {"sample_errors": 1.0 * (T != 7)}, "0 in row 7"),
+        (WAVE, {"count": 500}, "Lower count"),
+        ([WAVE[:90], WAVE[90:]], {}, "from_trajectories"),
+    ],
+)
+def test_refusals_name_their_cause(data, options, message):
+    with pytest.raises(ka.KoopalgError, match=message):
+        ka.optimized_dmd(data, **options)
+
+
+def test_the_command_takes_a_range_and_a_column_of_errors(rng, tmp_path, capsys):
+    errors = rng.uniform(0.1, 1, 400)
+    values = WAVE + errors * rng.standard_normal(400)
+    pd.DataFrame({"t": T, "e": errors, "x": values}).to_csv(tmp_path / "x.csv", index=False)
+    expected = ka.optimized_dmd(values, sample_errors=errors, frequency_range=(0.05, 0.1))
+    for more in ([], ["--columns", "x"]):
+        options = ["--errors", "e", "--frequency-range", "0.05", "0.1", "--json", *more]
+        main(["modes", str(tmp_path / "x.csv"), *options])
+        found = json.loads(capsys.readouterr().out)
+        assert_close(found["frequency_errors"], expected.frequency_errors[:1], 1e-9)
+        assert (found["frequency_range"], found["aliases"]) == (pytest.approx([0.05, 0.1]), [[]])
+
+
+def test_the_residual_and_the_folded_record_are_drawn(rng):
+    from matplotlib.figure import Figure
+
+    series = WAVE + np.cos(2 * T) / 2 + 0.01 * rng.standard_normal(400)
+    modes = ka.optimized_dmd(series)
+    left = ka.plot(modes, Figure().subplots(), view="residual").lines[-1]
+    assert_close(left.get_ydata(), series - modes(T))
+    phases, values = ka.plot(modes, Figure().subplots(), view="folded").lines[0].get_data()
+    assert np.abs(values - np.cos(2 * np.pi * phases)).max() < 0.06
+
+
+def test_both_planets_of_hd_164922(records):
+    table = pd.read_csv(records / "164922_fixed.txt", sep=r"\s+")
+    modes = ka.optimized_dmd(
+        table.mnvel, times=table.time, sample_errors=table.errvel, frequency_range=(0, 0.05)
+    )
+    assert modes.periods[:4:2] == pytest.approx([1200, 75.8], 0.02)
