@@ -9,8 +9,8 @@ from koopalg.oscillations.candidates import peaks, periodogram
 from koopalg.oscillations.clock import NYQUISTS
 from koopalg.oscillations.fitting import Fit, refined
 
-PLAUSIBLE = 2 * math.log(200)
-"""A rival is ruled out by this deviance, which stands for odds of 200 to 1."""
+PLAUSIBLE = 2 * math.log(1000)
+"""A rival is ruled out by this deviance, which stands for odds of 1,000 to 1."""
 
 # A peak of the periodogram with less of the highest one's energy is no rival.
 _LEAST_ENERGY = 0.5
@@ -36,7 +36,7 @@ def rivals(fit: Fit, j: int, margin: float = PLAUSIBLE) -> Array:
     # Round-off must not choose between aliases that fit a clean record equally well.
     floor = max(fit.freedom, 1) * fit.variance * fit.is_exact + 1e-300
 
-    def added(cost: Array | float, exponent: Array | complex) -> Array:
+    def added(cost: Array | float, exponent: Array) -> Array:
         ratio = (np.abs(np.imag(exponent)) + problem.resolution) / (
             abs(own.imag) + problem.resolution
         )
@@ -56,7 +56,7 @@ def rivals(fit: Fit, j: int, margin: float = PLAUSIBLE) -> Array:
         exponent = rival.terms.exponents[0]
         distinct = np.abs(exponent.imag - np.array(seen)).min() > problem.resolution / 2
         if distinct and problem.longest.covers(exponent.imag, problem.real):
-            found[exponent] = float(added(rival.cost, exponent))
+            found[exponent] = float(added(rival.cost, rival.terms.exponents)[0])
         seen.append(exponent.imag)
     kept = sorted((s for s in found if found[s] < margin), key=found.__getitem__)
     return np.array(kept, complex)

@@ -44,7 +44,7 @@ class Clock:
 
     @classmethod
     def of(cls, elapsed: Array, resolution: float) -> tuple["Clock", float]:
-        """The clock of sorted times from 0, known to some resolution, and the length of its step."""
+        """The clock of sorted times from 0, known to a resolution, and the length of its step."""
         gaps = np.diff(elapsed)
         step = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
         step = float(gaps[np.abs(gaps / step - 1) < _JITTER].mean())

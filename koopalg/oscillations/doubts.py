@@ -32,8 +32,9 @@ def doubts(
     found, cycle = _misfits(record, fit, uneven.ratio), 2 * math.pi * record.step
     if ambiguous := [j for j, rivals in enumerate(aliases) if len(rivals)]:
         first, others = ambiguous[0], len(ambiguous) - 1
+        frequency = fit.terms.exponents[first].imag / cycle
         found.append(
-            f"The times cannot tell the frequency {fit.terms.exponents[first].imag / cycle:.7g} from "
+            f"The times cannot tell the frequency {frequency:.7g} from "
             f"{_listed([f'{a / cycle:.7g}' for a in aliases[first]])}"
             + f", and {counted(others, 'more term has', 'more terms have')} such rivals"
             * bool(others)
@@ -90,19 +91,17 @@ def _misfits(record: Record, fit: Fit, ratio: float) -> list[str]:
     ):
         if not len(starts):
             continue
-        first = rows[starts[0], member]
-        place = f"row {first} (counting from 0), at the time {record.origin + record.step * clock.times[starts[0]]:.6g}"
+        lines, time = rows[starts, member], record.origin + record.step * clock.times[starts[0]]
+        seen = f"starts in row {lines[0]} (counting from 0), at the time {time:.6g}"
         if len(starts) > 1:
-            seen = f"Something starts afresh in rows {_listed(list(map(str, rows[starts, member])))} (counting from 0)"
+            seen = f"Something {seen}, and again in {_listed(list(map(str, lines[1:])))}"
             remedy = "Fit the rows between two onsets, or give each stretch as a trajectory."
         elif end is None:
-            seen, remedy = f"Something starts in {place}", "Fit the rows from that onset on."
+            seen, remedy = f"Something {seen}", "Fit the rows from that onset on."
         else:
-            seen = f"A burst starts in {place}, and ends in row {rows[end, member]}"
+            seen = f"A burst {seen}, and ends in row {rows[end, member]}"
             remedy = "Fit those rows alone, or leave them out."
-        return [
-            f"{seen}. Each term must last from the first row to the last, so this fit cannot describe it. {remedy}"
-        ]
+        return [f"{seen}. No term describes it, since each lasts from the first row. {remedy}"]
     if len(members := cluster(fit)):
         angle = fit.terms.exponents[members[0]].imag
         return [
@@ -113,8 +112,8 @@ def _misfits(record: Record, fit: Fit, ratio: float) -> list[str]:
     if ratio > _UNEVEN:
         return [
             f"The noise is {ratio:,.0f} times larger in one part of the record than in another, so "
-            "weak terms may be missed and errors wrong. Give the samples' errors, or fit a steadier "
-            "part, or the logarithm."
+            "weak terms may be missed and errors wrong. Give the samples' errors, or fit a "
+            "steadier part, or the logarithm."
         ]
     return []
 

@@ -28,14 +28,14 @@ _COMPARABLE = 0.25
 
 
 class Unevenness(NamedTuple):
-    """The `unevenness` of the noise, and the largest factor by which a sample's error was raised."""
+    """The `unevenness` of the noise, and the largest factor that a sample's error was given."""
 
     ratio: float
     loudest: float
 
 
 def onsets(fit: Fit) -> Iterator[tuple[int, Array, int | None]]:
-    """For each clock: a trajectory, the samples at which it turns loud, and where it falls quiet."""
+    """For each clock: a trajectory, the samples where it turns loud, and where it falls quiet."""
     problem, rates = fit.problem, fit.terms.exponents.real
     unmixing = fit.background.unmixing / problem.parts**0.5
     for clock, *blocks, white in zip(
@@ -70,7 +70,8 @@ def _rises(series: Array, kicks: Array | None) -> Array:
 
     def variances(first: Array, last: Array) -> Array:
         means = np.mean(np.abs(sums[last] - sums[first]) ** 2, axis=1) / (last - first)
-        return np.maximum((squares[last] - squares[first] - means) / (last - first - 1), 1 / _QUIET)
+        spreads = (squares[last] - squares[first] - means) / (last - first - 1)
+        return np.asarray(np.maximum(spreads, 1 / _QUIET))
 
     def change_point(near: int) -> int:
         first, last = np.array([[max(near - window, 0)], [min(near + 2 * window, count)]])

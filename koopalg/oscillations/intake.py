@@ -26,9 +26,13 @@ from koopalg.data.snapshots import windows_of
 from koopalg.data.time_axis import TimeAxis, elapsed
 from koopalg.errors import KoopalgTypeError, KoopalgValueError
 from koopalg.oscillations.clock import Clock
+from koopalg.oscillations.search import most_eigenvalues
 
-# Measured peaks: the copies of the values, and for each sample the bases of the terms and the noise.
-_BYTES_PER_VALUE, _BYTES_PER_SAMPLE = 160, 2600
+# Measured peaks in bytes: for each value, for each value of the few series that are fitted, for
+# each sample of the noise's basis, and for each sample of each eigenvalue's.
+_VALUE_BYTES, _SERIES_BYTES, _SAMPLE_BYTES, _BASIS_BYTES = 48, 160, 1200, 110
+# A field is reduced to about so many series at most.
+_MOST_SERIES = 32
 # The half cycles, over the span, of the highest frequency. A scan of so many takes seconds.
 _MOST_HALF_CYCLES = 2_000_000
 # One or two times are stray if they lie so many lengths of the rest of the record away from it.
@@ -92,8 +96,8 @@ class Record:
             ends = real_copy(frequency_range, "frequency_range")
             if ends.shape != (2,) or ends[0] >= ends[1] or (real and ends[0] < 0):
                 raise KoopalgValueError(
-                    f"frequency_range must be (low, high) with {'0 ≤ ' * real}low < high, in cycles "
-                    f"per unit of time, not {frequency_range!r}."
+                    f"frequency_range must be (low, high) with {'0 ≤ ' * real}low < high, in "
+                    f"cycles per unit of time, not {frequency_range!r}."
                 )
             band = (2 * math.pi * self.step * ends).tolist()
             record = attrs.evolve(self, clocks=tuple(c.within(*band) for c in self.clocks))
@@ -241,10 +245,11 @@ def _require_no_stray(moments: Array, rows: Array) -> None:
         if distance > _STRAY_DISTANCE * (rest := moments[-3] - moments[2]) > 0:
             raise KoopalgValueError(
                 f"The time in row {rows[end]} (counting from 0) lies {distance:.6g} from the "
-                f"others, which span only {rest:.6g}. Correct that stray time, or leave its row out."
+                f"others, which span only {rest:.6g}. Correct that stray time, or drop its row."
             )
 
 
 def _require_room(samples: int, points: int) -> None:
-    size = samples * (_BYTES_PER_SAMPLE + _BYTES_PER_VALUE * min(points, 16) + 48 * points)
+    size = _VALUE_BYTES * points + _SERIES_BYTES * min(points, _MOST_SERIES)
+    size = samples * (size + _SAMPLE_BYTES + _BASIS_BYTES * most_eigenvalues(samples))
     require_memory(size, "This fit", "Use fewer points or samples.")

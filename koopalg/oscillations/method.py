@@ -25,16 +25,18 @@ from koopalg.oscillations.reduction import reduced
 from koopalg.oscillations.search import Search
 
 _Model: TypeAlias = tuple[int, bool, bool]
-"""The number of polynomials in the trend, whether terms are steady, and whether noise has memory."""
+"""The polynomials in the trend, whether terms are steady, and whether noise has memory."""
 
 # One record of noise in a hundred, as is usual for the peaks of a periodogram.
 _FALSE_ALARM = 0.01
 # Smaller chances underflow.
 _SMALLEST_FALSE_ALARM = 1e-300
 # The microseconds of one core that a fit may count, and that a command's aside may.
-_WORK, _SCREENING_WORK = 18e6, 5e6
+_WORK, _SCREENING_WORK = 16e6, 5e6
 # Outliers show only beside a fit, which they may have spoilt. A fourth round seldom finds more.
 _MOST_SEARCHES = 3
+# Beyond so many values the work grows with the record, or the search could not even begin.
+_LARGE_RECORD = 200_000
 # A search that took more than this share of the work is not resumed. Its terms are only refitted.
 _SECOND_SEARCH = 0.2
 
@@ -62,7 +64,7 @@ def optimized_dmd(
 
     A `KoopalgWarning` says if the times cannot tell a frequency from its aliases, if the record has
     an onset, a burst or a resonance that the model cannot describe, or if the search ended at a
-    limit. The work is limited to about 20 seconds of one core.
+    limit. The work is limited to about 20 seconds of one core, for up to 200,000 values.
 
     For T samples and k terms it takes O(Tk² + T log T) time for each of a few dozen iterations.
     A field of d points is first reduced to its leading components, in O(Td·min(T, d)).
@@ -135,6 +137,7 @@ def _fitted(
 ) -> tuple[FittedModes, list[str]]:
     """The modes and their warnings. The search is resumed if some samples need less weight."""
     given, rows = record, np.concatenate([block.ravel() for block in record.rows])
+    work *= max(1, len(rows) * min(record.states[0].shape[2], 16) / _LARGE_RECORD)
     with progress(100, "% of the work allowed") as advance:
         problem, terms, stopped = reduced(record, *model, Budget(work, advance)), None, False
         for attempt in range(_MOST_SEARCHES):

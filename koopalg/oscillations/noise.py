@@ -281,7 +281,7 @@ def _slow_power(knee: Array | float, slope: Array | float, count: int) -> Array:
 
 
 def _unmixing(problem: Problem, residuals: Sequence[Array]) -> tuple[Array, list[Array]]:
-    """Uncorrelated combinations of the channels that differ most in smoothness, in sets of one colour.
+    """Uncorrelated combinations of channels that differ most in smoothness, in sets by colour.
 
     Many combinations share a colour unless they differ clearly, and then have uncorrelated steps.
     """

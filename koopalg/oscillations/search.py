@@ -33,12 +33,13 @@ from koopalg.oscillations.significance import (
 
 Start: TypeAlias = tuple[Terms, Noise]
 
+# Sixty oscillations, which is about what a tide gauge holds.
 MOST_EIGENVALUES = 120
 
 # The samples times the eigenvalues of the largest basis. One step with it takes about a second.
-MOST_ENTRIES = 8_000_000
+_MOST_ENTRIES = 8_000_000
 # However long the record is, there is room for a dozen oscillations.
-FEWEST_EIGENVALUES = 24
+_FEWEST_EIGENVALUES = 24
 # Nearly every round adds a term, so only a search that goes in circles needs more.
 _MOST_ROUNDS = 100
 # Speed: so many peaks of one scan are fitted together.
@@ -59,13 +60,13 @@ _PEELED = 0.1
 _CLEAR_GAP = 3.0
 # A scan resolves little in so few samples, and starts from the delay space are cheap there.
 _SHORT_RECORD = 1000
-# A cluster of so many terms has about as many unknowns as its band has values, and so fits any noise.
+# A cluster of so many terms has about as many unknowns as its band has values: it fits any noise.
 _BAND_OF_NOISE = 4
 
 
 @attrs.frozen(slots=False, eq=False)
 class Search:
-    """It minimises the deviance plus a critical value for each term, which sets the rate of false alarms."""
+    """It minimises the deviance plus a critical value for each term, set by `false_alarm`."""
 
     problem: Problem
     false_alarm: float
@@ -83,8 +84,7 @@ class Search:
     @property
     def limit(self) -> int:
         """The most eigenvalues that are looked for."""
-        affordable = max(MOST_ENTRIES // self.problem.samples, FEWEST_EIGENVALUES)
-        return min(MOST_EIGENVALUES, affordable, self.capacity)
+        return min(most_eigenvalues(self.problem.samples), self.capacity)
 
     def significant(self) -> tuple[Evidence, bool]:
         """The significant terms with their tests, and whether a limit ended the search."""
@@ -308,6 +308,11 @@ class Search:
     def _weak(self, log_p_values: dict[int, float]) -> list[int]:
         failing = [j for j, chance in log_p_values.items() if chance > math.log(self.false_alarm)]
         return sorted(failing, key=lambda j: -log_p_values[j])
+
+
+def most_eigenvalues(samples: int) -> int:
+    """How many a search of so many samples can afford."""
+    return min(MOST_EIGENVALUES, max(_MOST_ENTRIES // max(samples, 1), _FEWEST_EIGENVALUES))
 
 
 def _inadmissible(fit: Fit) -> list[int]:

@@ -88,7 +88,7 @@ def bartlett_factor(fit: Fit) -> float:
 def reml_penalty(fit: Fit, terms: Terms, before: Noise) -> float:
     """The charge of restricted likelihood for some terms' amplitudes in all series but the first.
 
-    With many series, taking out a band of red noise would otherwise always seem worth its critical_deviance.
+    With many series, taking out a band of red noise would otherwise always seem significant.
     """
     problem, rises = fit.problem, np.zeros(len(terms))
     series = problem.width * problem.trajectories
@@ -186,7 +186,8 @@ class Evidence:
         null = settled(problem, fit.terms[others], fit.background, rounds, steps=4, tolerance=0.5)
         gain = null.background.deviance - fit.background.deviance - self._reml_penalty(j, null)
         # Channels that repeat others have no noise of their own, and add nothing to the gain.
-        gain = gain * share / min(1.0, self._scale**2 / problem.parts) * bartlett_factor(fit)
+        level = self._local_level(j, share) * min(1.0, self._scale**2 / problem.parts)
+        gain *= share / level * bartlett_factor(fit)
         if null.background.parameters:
             # A coloured spectrum is known at low frequencies only from the few waves around.
             gain *= 1 - self._unknowns(j) / (_FEWEST_WAVES + _WAVES_PER_CYCLE * cycles)
@@ -249,6 +250,15 @@ class Evidence:
         powers, others = np.sqrt(gram.diagonal()), ~np.eye(len(near), dtype=bool)
         free = float(np.outer(powers, powers)[others].sum() / max(gram[others].sum(), 1e-300))
         return min(max(free, 1.0), problem.free_series) / problem.width
+
+    def _local_level(self, j: int, share: float) -> float:
+        """The median power of the whitened noise near a term, if that is clearly above 1."""
+        problem, near = self.fit.problem, self._near(j)
+        if self.fit.is_exact or len(near) < 4 or not problem.correlated:
+            return 1.0
+        free, powers = share * problem.width, np.mean(np.abs(near) ** 2, axis=1)
+        level = float(np.median(powers) * free / special.gammaincinv(free, 0.5))
+        return level if level > 1 + _CLEAR_EXCESS / math.sqrt(len(near) * free) else 1.0
 
     def _near(self, j: int) -> Array:
         """Fourier coefficients of the whitened residuals near a term: a row of series for each."""

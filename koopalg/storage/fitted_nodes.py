@@ -4,7 +4,18 @@ from koopalg._support.values import Array
 from koopalg.data.points import Points
 from koopalg.oscillations import FittedModes
 from koopalg.oscillations.solution import Background, Solution
-from koopalg.storage.fields import FLAG, NUMBER, STEP, TEXT, Kind, array, instance, many, optional, require
+from koopalg.storage.fields import (
+    FLAG,
+    NUMBER,
+    STEP,
+    TEXT,
+    Kind,
+    array,
+    instance,
+    many,
+    optional,
+    require,
+)
 
 
 def _read_modes(solution: Solution, chosen: Array) -> FittedModes:
