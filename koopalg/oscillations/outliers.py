@@ -25,10 +25,15 @@ def outliers(fit: Fit) -> list[Array]:
     record goes on from the new value, differs more from its forecast, and is not an outlier.
     """
     found = []
-    for block in fit.background_residuals:
+    for values, block in zip(fit.problem.values, fit.background_residuals, strict=True):
         mask = np.zeros(block.shape[:2], bool)
+        # Where most values are equal, as in rain or rare counts, the others are the signal.
+        sparse = np.any(
+            (np.mean(values == np.median(values.real, axis=0), axis=0) > 0.5)
+            & values.std(axis=0).astype(bool)
+        )
         for chosen, colour in fit.background.groups:
-            if len(block) > _WINDOW and not fit.is_complete:
+            if len(block) > _WINDOW and not (sparse or fit.is_complete):
                 mask |= _isolated(block[:, :, chosen], colour.taps)
         found.append(np.where(mask, np.inf, 1.0))
     return found

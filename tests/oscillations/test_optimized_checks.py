@@ -109,6 +109,21 @@ def test_a_late_ring_down_names_the_rows_that_fit(rng):
     assert holds(ka.optimized_dmd(series[row:]), 0.024)
 
 
+def test_a_wave_packet_is_not_called_noise(rng):
+    series = np.exp(-(((T - 200) / 30) ** 2)) * WAVE + 0.1 * rng.standard_normal(400)
+    assert "starts in row 1" in fit_and_warnings(series)[1][0]
+
+
+def test_rare_counts_are_not_outliers(rng):
+    assert not len(fit_and_warnings(rng.poisson(0.05, 400))[0].outliers)
+
+
+def test_close_terms_that_grow_and_decay_are_called_a_resonance(rng):
+    waves = np.exp(np.outer(T - 200, [0.005 + 0.5j, -0.005 + 0.55j])).real.sum(axis=1)
+    with pytest.warns(ka.KoopalgWarning, match="Use resonances"):
+        ka.optimized_dmd(waves + 0.1 * rng.standard_normal(400))
+
+
 def test_gaps_may_be_masks_or_missing_labels(tone):
     expected = ka.optimized_dmd(np.where(T == 5, np.nan, tone)).eigenvalues
     masked, series = np.ma.array(np.where(T == 5, -999, tone), mask=T == 5), pd.Series(tone)
