@@ -82,9 +82,9 @@ def _rises(series: Array, kicks: Array | None) -> Array:
         return int(cuts[np.argmin((cuts - first) * before + (last - cuts) * after)])
 
     def lasts(place: int) -> bool:
-        change = series[place : place + window // 2] - series[max(place - window, 0) : place].mean(
-            axis=0
-        )
+        change = series[place : place + (window if window > _WINDOW else window // 2)] - series[
+            max(place - window, 0) : place
+        ].mean(axis=0)
         return bool(np.median(np.mean(np.abs(change) ** 2, axis=1)) > _QUIET)
 
     while 2 * window < count:

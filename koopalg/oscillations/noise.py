@@ -32,6 +32,8 @@ _SLOPES = (1.0, 2.0, 3.0)
 # The first grid of a relaxation, from no white noise to mostly white, and how often it is halved.
 _WHITE_ODDS = (-12.0, -3.0, 0.0, 2.0)
 _MEMORIES, _HALVINGS = 5, 3
+# The whitening filter of red or resonant noise raises white noise by far less than this.
+_STEEP_GAIN = 30
 # The mean square step is 2(1 − ρ) for a correlation ρ between neighbours. This is 0.4 in ρ.
 _DISTINCT_ROUGHNESS = 0.8
 
@@ -158,6 +160,11 @@ class Noise:
     def parameters(self) -> int:
         """The most that the colour of one series has."""
         return max(colour.parameters for _, colour in self.groups)
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether a spectrum has a stop band, as that of filtered or resampled noise does."""
+        return any(colour.gain > _STEEP_GAIN for _, colour in self.groups)
 
     def whiten(self, clock: Clock, block: Array) -> list[Array]:
         """For each group, white columns: one for each trajectory and series."""

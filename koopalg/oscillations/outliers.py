@@ -46,9 +46,10 @@ def loud_stretches(fit: Fit) -> list[Array]:
         for block in fit.background_residuals
     ]
     usual = np.median(np.concatenate([level.ravel() for level in levels])) or np.inf
-    found = []
+    # Weights would leak steeply filtered noise into its stop band.
+    found, reliable = [], not (fit.is_complete or fit.background.is_steep)
     for ratios in (level / usual for level in levels):
-        uneven = (ratios.max(axis=0) > _LOUD) & (len(ratios) >= _STRETCH) & (not fit.is_complete)
+        uneven = (ratios.max(axis=0) > _LOUD) & (len(ratios) >= _STRETCH) & reliable
         found.append(np.where(uneven & (ratios > _LOUD**0.5), ratios, 1.0))
     return found
 

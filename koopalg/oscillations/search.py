@@ -26,6 +26,7 @@ from koopalg.oscillations.significance import (
     amplitudes_in,
     bartlett_factor,
     critical_deviance,
+    held_gain,
     is_new,
     reml_penalty,
     unresolved,
@@ -182,6 +183,11 @@ class Search:
         costs = [self._critical_deviances[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
         factor = min(bartlett_factor(trial), bartlett_factor(fit))
         gain = self._gain(fit, trial)
+        coloured = trial.background.parameters > fit.background.parameters
+        if coloured and costs[0] > costs[1] and self.problem.samples <= _SHORT_RECORD:
+            # A few terms can empty a band of a short record, and a new colour gains from the hole.
+            noises = fit.background, Noise.white(self.problem)
+            gain = min(gain, max(held_gain(fit, trial, noise) for noise in noises))
         return bool(factor * gain > costs[0] - costs[1] + (0 if costs[0] != costs[1] else 1))
 
     def _promising(self, paired: bool) -> float:
@@ -292,12 +298,7 @@ class Search:
         while True:
             evidence, sure = Evidence(fit), _SURE * self._critical_deviances[1]
             new = np.flatnonzero(is_new(self.problem, fit.terms, trusted)).tolist()
-            doubted = (
-                j
-                for j in new
-                if min(evidence.wald(j).energy / fit.variance, _SURE / 2 * evidence.robust_gain(j))
-                < sure
-            )
+            doubted = (j for j in new if evidence.robust_gain(j) < sure)
             if not (
                 weak := _inadmissible(fit)
                 or self._weak({j: evidence.log_p_value(j) for j in doubted})

@@ -105,6 +105,13 @@ def reml_penalty(fit: Fit, terms: Terms, before: Noise) -> float:
     return float((1 - 1 / series) * problem.parts * (1 + terms.paired) @ rises.clip(0))
 
 
+def held_gain(before: Fit, after: Fit, noise: Noise) -> float:
+    """The fall of the deviance from one fit to another, if the noise may change only its size."""
+    problem = before.problem
+    old, new = (Fit.of(problem, fit.terms, noise).cost + 1e-300 for fit in (before, after))
+    return problem.samples * problem.width * problem.parts * (math.log(old) - math.log(new))
+
+
 def unresolved(fit: Fit) -> list[int]:
     """Terms that have merged with another, their conjugate or the trend, the least certain first.
 
@@ -155,8 +162,9 @@ class Evidence:
     def robust_gain(self, j: int) -> float:
         """The least deviance that those statistics give the term, over its independent series.
 
-        A variance that agrees with the model's is forgiven its own scatter. One that does not is
-        all that is known of the noise, and its few degrees of freedom then count, as in an F test.
+        A variance that agrees with the model's is forgiven its own scatter, unless the spectrum is
+        too steep to model well. One that does not agree is all that is known of the noise, and its
+        few degrees of freedom then count, as in an F test.
         """
         fit, problem = self.fit, self.fit.problem
         if fit.is_exact:
@@ -165,7 +173,7 @@ class Evidence:
         variance = max(wald.sandwich, wald.multitaper * problem.correlated)
         gain = share * min(wald.energy / variance, wald.over_edge)
         if variance < _CONTRADICTION * fit.variance:
-            return _LENIENCE * gain
+            return gain / _LENIENCE if fit.background.is_steep else gain * _LENIENCE
         freedom = _VARIANCE_FREEDOM * problem.trajectories * max(share * problem.width, 1)
         return freedom * math.log1p(gain / freedom)
 
