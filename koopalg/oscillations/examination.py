@@ -17,8 +17,8 @@ _SHORTEST_QUIET = 8
 _RISE = 25
 # A window is quiet if its power is within this factor of that of the noise's innovations.
 _QUIET = 3
-# Coloured noise hardly ever stays this near its innovations for long, so a smaller rise will do.
-_SILENT, _RISE_FROM_SILENCE = 1.5, 8
+# Coloured noise hardly ever stays this near its innovations through a longer window.
+_SILENT = 1.5
 # An event is minor if its first window has less than this share of the energy of the terms.
 _MINOR = 0.01
 # The size of the noise is compared between so many parts, each with so many samples at least.
@@ -90,9 +90,9 @@ def _rises(series: Array, kicks: Array | None) -> Array:
     while 2 * window < count:
         places = np.arange(_SHORTEST_QUIET if window == _WINDOW else window, count - window + 1)
         before = variances(np.maximum(places - window, 0), places)
-        ratios = variances(places, places + window) / before * (before < _QUIET)
-        silent = (before < _SILENT) & (window > _WINDOW)
-        loud = np.flatnonzero(ratios > np.where(silent, _RISE_FROM_SILENCE, _RISE))
+        quiet = before < (_QUIET if window == _WINDOW else _SILENT)
+        ratios = variances(places, places + window) / before * quiet
+        loud = np.flatnonzero(ratios > _RISE)
         events = np.split(loud, 1 + np.flatnonzero(np.diff(loud) > window)) if len(loud) else []
         found = [change_point(places[event[ratios[event].argmax()]]) for event in events]
         if window == _WINDOW and kicks is not None:

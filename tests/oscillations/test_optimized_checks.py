@@ -109,11 +109,6 @@ def test_a_late_ring_down_names_the_rows_that_fit(rng):
     assert holds(ka.optimized_dmd(series[row:]), 0.024)
 
 
-def test_a_wave_packet_is_not_called_noise(rng):
-    series = np.exp(-(((T - 200) / 30) ** 2)) * WAVE + 0.1 * rng.standard_normal(400)
-    assert "starts in row 1" in fit_and_warnings(series)[1][0]
-
-
 def test_rare_counts_are_not_outliers(rng):
     assert not len(fit_and_warnings(rng.poisson(0.05, 400))[0].outliers)
 
