@@ -88,6 +88,8 @@ class TimedSamples:
     times, origin
         The time of each after the first, and that of the first in the user's unit. Dates and
         durations are in seconds, and their origin is counted from the earliest row.
+    resolution
+        The round-off of the times as they were given.
     rows
         The user's row of each.
     points
@@ -103,6 +105,7 @@ class TimedSamples:
     fields: Array
     times: Array
     origin: float
+    resolution: float
     rows: Array
     points: Points
 
@@ -128,7 +131,8 @@ class TimedSamples:
         if not len(rows) or moments[rows[0]] == moments[rows[-1]]:
             raise KoopalgValueError(f"{name} has values at fewer than two different times.")
         start, points = float(moments[rows[0]]), Points.of(fields[rows[0]], labels)
-        return cls(fields[rows], moments[rows] - start, origin + start, rows, points)
+        resolution = float(np.spacing(np.abs(moments[rows]).max()))
+        return cls(fields[rows], moments[rows] - start, origin + start, resolution, rows, points)
 
 
 def as_times(times: Any, count: int) -> tuple[Array, float]:

@@ -11,23 +11,31 @@ from koopalg._support.values import Array, lazy
 from koopalg.linalg.products import multiply
 from koopalg.linalg.series import autoregression
 from koopalg.linalg.series.relaxation import relaxation_filter, relaxation_innovations
-from koopalg.oscillations.clock import Clock
+from koopalg.oscillations.clock import Clock, orthonormalized
 from koopalg.oscillations.problem import Problem
 
-PARAMETER_PRICE = 4.0
+_PARAMETER_PENALTY = 4.0
 """The fall in deviance for which the background takes one more parameter."""
 
+# Enough for a dozen resonances. The cost of every whitening grows with it.
 _MOST_LAGS = 30
+# One resonance needs two lags, which even short runs are allowed.
 _RESONANT_LAGS = 2
+# With fewer samples for each lag, an autoregression invents peaks.
 _SAMPLES_PER_LAG = 10
 _NARROWEST_PEAK = 1.0
 """The least half-width of a peak of the background, in cycles over the record."""
 
+# The grid of long memory: knees to beyond the last slow wave, and slopes from 1/f to past a walk.
 _KNEES = 2 ** np.arange(0, 7.5, 0.5)
 _SLOPES = (1.0, 2.0, 3.0)
+# The first grid of a relaxation, from no white noise to mostly white, and how often it is halved.
 _WHITE_ODDS = (-12.0, -3.0, 0.0, 2.0)
-_MEMORIES = 5
-_HALVINGS = 3
+_MEMORIES, _HALVINGS = 5, 3
+# The whitening filter of red or resonant noise raises white noise by far less than this.
+_STEEP_GAIN = 30
+# The mean square step is 2(1 − ρ) for a correlation ρ between neighbours. This is 0.4 in ρ.
+_DISTINCT_ROUGHNESS = 0.8
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -79,13 +87,17 @@ class Colour:
             return clock.slow_waves
         if clock not in self._filtered_waves:
             columns = np.column_stack([np.ones(len(clock)), clock.slow_waves])
-            basis = np.linalg.qr(self._innovations(clock, columns)[0])[0]
+            basis = orthonormalized(self._innovations(clock, columns)[0])
             self._filtered_waves[clock] = np.ascontiguousarray(basis[:, 1:])
         return self._filtered_waves[clock]
 
     def _innovations(self, clock: Clock, columns: Array) -> tuple[Array, float]:
         if self.relaxation is not None:
-            return relaxation_innovations(clock.times, *self.relaxation, columns)
+            return relaxation_innovations(clock.times, *self.relaxation, columns, clock.errors)
+        white, volume = self._filtered(clock, clock.weighted(columns))
+        return white, volume + (0.0 if clock.errors is None else 2 * np.log(clock.errors).sum())
+
+    def _filtered(self, clock: Clock, columns: Array) -> tuple[Array, float]:
         if not (order := len(self.reflections)):
             return columns, 0.0
         if not clock.has_runs:
@@ -109,7 +121,7 @@ class Colour:
 class Noise:
     """Series times `unmixing` are independent. Each group of them has a colour and unit variance.
 
-    The `deviance` is −2 log likelihood, up to a constant, plus the price of the parameters.
+    The `deviance` is −2 log likelihood, up to a constant, plus the penalty for the parameters.
     """
 
     unmixing: Array
@@ -127,10 +139,9 @@ class Noise:
         unmixing, sets = np.eye(problem.width), [np.arange(problem.width)]
         floors = np.full(problem.width, problem.floor**2)
         if problem.width > 1 and not problem.pooled:
-            unmixing = _unmixing(problem, residuals)
+            unmixing, sets = _unmixing(problem, residuals)
             residuals = [block @ unmixing for block in residuals]
             floors *= np.sum(np.abs(unmixing) ** 2, axis=0)
-            sets = sets if problem.shares_colour else list(np.arange(problem.width)[:, None])
         deviance = -2 * problem.samples * float(np.linalg.slogdet(unmixing)[1])
         scales, groups, plain = np.ones(problem.width), [], list[int]()
         for chosen in sets:
@@ -149,6 +160,11 @@ class Noise:
     def parameters(self) -> int:
         """The most that the colour of one series has."""
         return max(colour.parameters for _, colour in self.groups)
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether a spectrum has a stop band, as that of filtered or resampled noise does."""
+        return any(colour.gain > _STEEP_GAIN for _, colour in self.groups)
 
     def whiten(self, clock: Clock, block: Array) -> list[Array]:
         """For each group, white columns: one for each trajectory and series."""
@@ -177,15 +193,15 @@ class _Sample:
     lags: int
 
     @lazy
-    def price(self) -> float:
-        return PARAMETER_PRICE * self.problem.width / self.problem.free_series
+    def penalty(self) -> float:
+        return _PARAMETER_PENALTY * self.problem.width / self.problem.free_series
 
     @lazy
     def count(self) -> int:
         return sum(block.size for block in self.columns)
 
     def best(self) -> tuple[Colour, float, float]:
-        """The colour, the variance of its innovations, and the priced deviance."""
+        """The colour, the variance of its innovations, and the penalised deviance."""
         clocks, found = self.problem.clocks, [(Colour(), *self._whitened(Colour())[1:])]
         if self.problem.correlated and found[0][1] > 2 * self.floor * self.count:
             runs = all(clock.has_runs for clock in clocks)
@@ -193,7 +209,7 @@ class _Sample:
             if runs or all(clock.on_grid for clock in clocks):
                 colours.append(self._autoregression())
             found = [self._with_long_memory(colour) for colour in colours]
-        deviances = [self._deviance(e, v) + self.price * c.parameters for c, e, v in found]
+        deviances = [self._deviance(e, v) + self.penalty * c.parameters for c, e, v in found]
         colour, energy, _ = found[int(np.argmin(deviances))]
         return colour, energy / self.count, float(min(deviances))
 
@@ -201,6 +217,7 @@ class _Sample:
         return np.asarray(self.count * np.log(energy / self.count) + volume)
 
     def _whitened(self, colour: Colour) -> tuple[list[Array], float, float]:
+        self.problem.budget.spend("filter", self.count / len(self.columns), 2 * len(self.columns))
         found = list(map(colour.whiten, self.problem.clocks, self.columns))
         energy = sum(float(np.linalg.norm(white)) ** 2 for white, _ in found)
         energy += self.floor * self.count * colour.gain
@@ -217,8 +234,13 @@ class _Sample:
             problem.samples // (_SAMPLES_PER_LAG * (1 + problem.shares_colour)),
             max(self.count // len(joins) // 3, _RESONANT_LAGS),
         )
-        series = np.concatenate([block.T.ravel() for block in self.columns])
-        reflections = autoregression.burg(series, joins, most, self.price, self.floor)
+        series = np.concatenate(
+            [c.weighted(b).T.ravel() for c, b in zip(problem.clocks, self.columns, strict=True)]
+        )
+        reflections = autoregression.burg(series, joins, most, self.penalty, self.floor)
+        problem.budget.spend("filter", self.count / 5, 14 + len(reflections))
+        if not all(clock.has_runs for clock in problem.clocks):
+            problem.budget.spend("filter", problem.samples * len(reflections) ** 2, 4)
         return Colour(autoregression.broadened(reflections, _NARROWEST_PEAK * problem.resolution))
 
     def _relaxation(self) -> Colour:
@@ -238,7 +260,7 @@ class _Sample:
             near = [(best[0] + a * memories[1], best[1] + 3 * b) for a, b in moves]
             best = min(near, key=deviance)
         plain = self._deviance(*self._whitened(Colour())[1:])
-        return colour(best) if tried[best] + 2 * self.price < plain else Colour()
+        return colour(best) if tried[best] + 2 * self.penalty < plain else Colour()
 
     def _with_long_memory(self, colour: Colour) -> tuple[Colour, float, float]:
         white, energy, volume = self._whitened(colour)
@@ -246,12 +268,15 @@ class _Sample:
         energies, volumes = np.full(len(knees), energy), np.full(len(knees), volume)
         for clock, block in zip(self.problem.clocks, white, strict=True):
             slow = np.sum(np.abs(multiply(colour.slow_waves(clock).conj().T, block)) ** 2, axis=1)
+            self.problem.budget.spend(
+                "basis", len(clock) * len(slow), 1 + 3 * (len(clock.starts) > 1)
+            )
             power = _slow_power(knees[:, None], slopes[:, None], len(slow))
             energies -= (1 - 1 / power) @ slow
             volumes += block.shape[1] * np.log(power).sum(axis=1)
         deviances = self._deviance(energies, volumes)
         j = int(deviances.argmin())
-        if deviances[j] + self.price >= self._deviance(energy, volume):
+        if deviances[j] + self.penalty >= self._deviance(energy, volume):
             return colour, energy, volume
         return attrs.evolve(colour, knee=knees[j], slope=slopes[j]), energies[j], volumes[j]
 
@@ -262,19 +287,28 @@ def _slow_power(knee: Array | float, slope: Array | float, count: int) -> Array:
     return np.asarray(1 + (knee / waves) ** slope - (knee / (count + 1)) ** slope)
 
 
-def _unmixing(problem: Problem, residuals: Sequence[Array]) -> Array:
-    """Combinations of the channels that are uncorrelated, and that differ most in smoothness.
+def _unmixing(problem: Problem, residuals: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """Uncorrelated combinations of channels that differ most in smoothness, in sets by colour.
 
-    Channels that share a colour need only have uncorrelated steps.
+    Many combinations share a colour unless they differ clearly, and then have uncorrelated steps.
     """
+
+    def sphering(rows: Array) -> tuple[Array, Array]:
+        _, sizes, directions = np.linalg.svd(np.linalg.qr(rows, "r"))
+        sizes = np.maximum(sizes / math.sqrt(len(rows)), problem.floor)
+        return directions.conj().T / sizes, sizes > problem.floor
+
     rows = np.concatenate([block.swapaxes(0, 1).reshape(-1, problem.width) for block in residuals])
-    if problem.shares_colour and problem.correlated:
-        rows = np.diff(rows, axis=0)
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(rows, "r"))
-    sizes = np.maximum(sizes / math.sqrt(len(rows)), problem.floor)
-    sphering: Array = directions.conj().T / sizes
+    (unmixing, noisy), every = sphering(rows), np.arange(problem.width)
+    if problem.shares_colour and not problem.correlated:
+        return unmixing, [every]
+    steps = np.diff(rows @ unmixing[:, noisy], axis=0)
+    roughness, rotation = np.linalg.eigh(steps.conj().T @ steps / len(steps))
+    unmixing[:, noisy] = unmixing[:, noisy] @ rotation
     if not problem.shares_colour:
-        noisy = sizes > problem.floor
-        steps = np.diff(rows @ sphering[:, noisy], axis=0)
-        sphering[:, noisy] = sphering[:, noisy] @ np.linalg.eigh(steps.conj().T @ steps)[1]
-    return sphering
+        return unmixing, list(every[:, None])
+    sets = np.split(every, 1 + np.flatnonzero(np.diff(roughness) > _DISTINCT_ROUGHNESS))
+    if len(sets) == 1:
+        return sphering(np.diff(rows, axis=0))[0], sets
+    unmixing[:, noisy] /= np.sqrt(roughness.clip(problem.floor**2))
+    return unmixing, sets

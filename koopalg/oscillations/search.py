@@ -1,4 +1,4 @@
-"""The search for the terms that are worth their price, or for a given number of them."""
+"""The search for the terms that are significant, or for a given number of them."""
 
 import math
 from collections.abc import Iterator
@@ -9,69 +9,69 @@ import numpy as np
 
 from koopalg._support.values import Array, lazy
 from koopalg.linalg.series.exponentials import Terms
+from koopalg.oscillations.aliases import with_best_aliases
 from koopalg.oscillations.candidates import (
     DelaySpace,
     distinct,
-    is_near,
     scan,
     sharp_peaks,
     still_term,
 )
+from koopalg.oscillations.examination import cluster
 from koopalg.oscillations.fitting import Fit, refined, settled
 from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
 from koopalg.oscillations.significance import (
     Evidence,
     amplitudes_in,
+    bartlett_factor,
+    critical_deviance,
     held_gain,
     is_new,
-    price,
-    shared_flattery,
-    small_sample_factor,
+    reml_penalty,
     unresolved,
 )
 
 Start: TypeAlias = tuple[Terms, Noise]
 
+# Sixty oscillations, which is about what a tide gauge holds.
 MOST_EIGENVALUES = 120
 
-_QUICK_EIGENVALUES = 64
-_QUICK_WASTE = 3e6
-"""The entries of the bases of fruitless starts, after which a quick search gives up."""
-
+# The samples times the eigenvalues of the largest basis. One step with it takes about a second.
+_MOST_ENTRIES = 8_000_000
+# However long the record is, there is room for a dozen oscillations.
+_FEWEST_EIGENVALUES = 24
+# Nearly every round adds a term, so only a search that goes in circles needs more.
 _MOST_ROUNDS = 100
+# Speed: so many peaks of one scan are fitted together.
 _BATCH = 12
-_FIRST_STEPS = 5
-_LAST_STEPS = 60
-_TOLERANCE = 1e-3
-_WHITE_TOLERANCE = 1e-11
+# The iterations that a trial gets to show its worth, and that the last fit gets to converge.
+_FIRST_STEPS, _LAST_STEPS = 5, 60
+# The squared distance to the optimum, in standard errors. `_polished` says why there are two.
+_TOLERANCE, _WHITE_TOLERANCE = 1e-3, 1e-11
+# Speed: the multiple of the critical deviance above which a new term's test is put off to the end.
 _SURE = 8
-"""The multiple of its price above which a new term's test is put off to the end."""
-
+# Speed: the share of the critical deviance that a candidate must show before it is fitted.
 _PROMISING = 0.5
-"""The share of its price that a candidate must show before it is fitted."""
-
-_BATCH_RANGE = 0.03
-_UNEVEN_BATCH_RANGE = 0.4
+# Peaks below this share of the highest may be its side lobes, which uneven times make larger.
+_BATCH_RANGE, _UNEVEN_BATCH_RANGE = 0.03, 0.4
+# The share of the cost below which some lines must bring it, for those beneath to be sought.
 _PEELED = 0.1
-"""The share of the cost below which some lines must bring it, for those beneath to be sought."""
-
-_LOOK_AHEAD = 3
+# Neighbouring singular values of noise differ by less than this factor.
 _CLEAR_GAP = 3.0
+# A scan resolves little in so few samples, and starts from the delay space are cheap there.
 _SHORT_RECORD = 1000
-_RETRIES = 2
+# A cluster of so many terms has about as many unknowns as its band has values: it fits any noise.
+_BAND_OF_NOISE = 4
 
 
 @attrs.frozen(slots=False, eq=False)
 class Search:
-    """It minimises the deviance plus a price for each term, which sets the rate of false alarms.
-
-    A `quick` one gives up early, but not before it has found something.
-    """
+    """It minimises the deviance plus a critical value for each term, set by `false_alarm`."""
 
     problem: Problem
     false_alarm: float
-    quick: bool = False
+    start: Terms | None = None
 
     @lazy
     def capacity(self) -> int:
@@ -79,21 +79,27 @@ class Search:
         problem = self.problem
         block = problem.values[problem.clocks.index(problem.longest)]
         series = block.shape[1] * block.shape[2]
-        spare = len(block) - problem.degrees - (1 if problem.pooled else problem.width)
-        return max(0, spare * series // (series + 1))
+        degrees_of_freedom = len(block) - problem.degrees - (1 if problem.pooled else problem.width)
+        return max(0, degrees_of_freedom * series // (series + 1))
 
     @property
     def limit(self) -> int:
         """The most eigenvalues that are looked for."""
-        return min(_QUICK_EIGENVALUES if self.quick else MOST_EIGENVALUES, self.capacity)
+        return min(most_eigenvalues(self.problem.samples), self.capacity)
 
     def significant(self) -> tuple[Evidence, bool]:
         """The significant terms with their tests, and whether a limit ended the search."""
         fit, stopped = self._explored()
+        return self.confirmed(fit), stopped
+
+    def confirmed(self, fit: Fit) -> Evidence:
+        """The converged fit, less the terms that fail their tests."""
         while True:
             evidence = Evidence(fit := _polished(fit))
-            if not (weak := _merged(fit) or self._weak(dict(enumerate(evidence.log_p_values)))):
-                return evidence, stopped
+            if not (
+                weak := _inadmissible(fit) or self._weak(dict(enumerate(evidence.log_p_values)))
+            ):
+                return evidence
             fit = _without(evidence, weak)
 
     def exactly(self, count: int) -> Evidence:
@@ -102,20 +108,20 @@ class Search:
 
     def _explored(self) -> tuple[Fit, bool]:
         problem = self.problem
-        fit = settled(problem, problem.terms(), Noise.white(problem))
+        fit = settled(problem, self.start or problem.terms(), Noise.white(problem))
         failed: list[complex] = []
-        patience = _QUICK_WASTE if self.quick else math.inf
         for _ in range(_MOST_ROUNDS):
             for start in self._starts(fit, failed):
                 if (better := self._improved(fit, *start)) is not None:
                     break
-                patience -= problem.samples * len(start[0].owners)
-                if patience < 0 and len(fit.terms):
+                if problem.budget.ends_search:
                     return fit, True
             else:
                 full = len(fit.terms.owners) + 1 + problem.real > self.limit and not fit.is_complete
                 return fit, full
             fit = better
+            if problem.budget.ends_search and not fit.is_complete:
+                break
         return fit, True
 
     def _completed(self, count: int) -> Fit:
@@ -130,19 +136,25 @@ class Search:
         elif len(fit.terms.owners) == count:
             return fit
         while (room := count - len(fit.terms.owners)) > 0:
-            further = [still_term(fit)[0]] if room % 2 or not problem.steady else []
+            still = problem.longest.covers(np.zeros(1), problem.real)[0] and not problem.steady
+            further = [still_term(fit)[0]] if still or room <= problem.real else []
             if room > problem.real:
                 exponents = scan(problem, fit.white_residuals)[0][:1]
                 further.append(problem.terms(exponents if len(exponents) else [1j]))
-            fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_demerits)
+            fit = min((settled(problem, *self._added(fit, t)) for t in further), key=_ranking)
+            fit = with_best_aliases(fit, np.array([len(fit.terms) - 1]))
         start = None if surplus and problem.correlated else self._delay_space.terms(count)
         if start is None or (problem.steady and problem.real and not start.paired.all()):
             return fit
-        return min(fit, settled(problem, start, Noise.white(problem)), key=_demerits)
+        if not problem.longest.covers(start.exponents.imag, problem.real).all():
+            return fit
+        return min(fit, settled(problem, start, Noise.white(problem)), key=_ranking)
 
     @lazy
-    def _prices(self) -> Array:
-        return np.array([price(self.problem, pair, self.false_alarm) for pair in (False, True)])
+    def _critical_deviances(self) -> Array:
+        return np.array(
+            [critical_deviance(self.problem, pair, self.false_alarm) for pair in (False, True)]
+        )
 
     @lazy
     def _delay_space(self) -> DelaySpace:
@@ -151,22 +163,25 @@ class Search:
     def _improved(self, fit: Fit, terms: Terms, noise: Noise) -> Fit | None:
         """The fit from a start, less its weak terms, if that is better than the present one."""
         trial = refined(self.problem, terms, noise, _FIRST_STEPS, 0.05)
+        trial = with_best_aliases(
+            trial, np.flatnonzero(is_new(self.problem, trial.terms, fit.terms))
+        )
         added = len(terms.owners) - len(fit.terms.owners)
         # In the many series of a field, a pair gains by chance what one real term must show.
         least = self._promising(self.problem.pooled and self.problem.real and added > 1)
-        if self._gain(fit, trial) < (least if added > 0 else -self._prices[0]):
+        if self._gain(fit, trial) < (least if added > 0 else -self._critical_deviances[0]):
             return None
         trial = self._pruned(settled(self.problem, trial.terms, trial.background), fit.terms)
-        return trial if self._beats(trial, fit) else None
+        return trial if self._beats(trial, fit) and len(cluster(trial)) < _BAND_OF_NOISE else None
 
     def _gain(self, fit: Fit, trial: Fit) -> float:
         new = trial.terms[is_new(self.problem, trial.terms, fit.terms)]
         fall = fit.background.deviance - trial.background.deviance
-        return fall - shared_flattery(trial, new, fit.background)
+        return fall - reml_penalty(trial, new, fit.background)
 
     def _beats(self, trial: Fit, fit: Fit) -> bool:
-        costs = [self._prices[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
-        factor = min(small_sample_factor(trial), small_sample_factor(fit))
+        costs = [self._critical_deviances[f.terms.paired.astype(int)].sum() for f in (trial, fit)]
+        factor = min(bartlett_factor(trial), bartlett_factor(fit))
         gain = self._gain(fit, trial)
         coloured = trial.background.parameters > fit.background.parameters
         if coloured and costs[0] > costs[1] and self.problem.samples <= _SHORT_RECORD:
@@ -177,13 +192,14 @@ class Search:
 
     def _promising(self, paired: bool) -> float:
         mean = amplitudes_in(self.problem, paired)
-        return float(mean + _PROMISING * (self._prices[int(paired)] - mean))
+        return float(mean + _PROMISING * (self._critical_deviances[int(paired)] - mean))
 
     def _starts(self, fit: Fit, failed: list[complex]) -> Iterator[Start]:
         """Starts that may do better, the likeliest first. Peaks that do not go into `failed`."""
         problem, size = self.problem, len(fit.terms.owners)
         room = (self.limit - size) // (1 + problem.real)
-        most = min(_BATCH, room)
+        # Where the times alias, the other peaks of a scan are mostly echoes of the first.
+        most = min(1 if problem.longest.is_aliased else _BATCH, room)
         if fit.is_complete:
             yield from self._simplified(fit)
             return
@@ -193,13 +209,12 @@ class Search:
                 yield start, Noise.white(problem)
         if most:
             exponents, energies = scan(problem, fit.white_residuals)
-            for _ in range(_RETRIES):
-                if not len(batch := self._batch(exponents, energies / fit.variance, failed, most)):
-                    break
+            batch = self._batch(fit.noise, exponents, energies / fit.variance, failed, most)
+            if len(batch):
                 yield self._added(fit, batch)
-                if len(batch) > 1:
-                    yield self._added(fit, batch[[0]])
-                failed.extend(batch.exponents)
+            if len(batch) > 1:
+                yield self._added(fit, batch[[0]])
+            failed.extend(batch.exponents)
         if size < self.limit:
             still, gain = still_term(fit)
             if gain > self._promising(False):
@@ -212,16 +227,33 @@ class Search:
                 if (start := self._delay_space.terms(count)) is not None:
                     yield start, Noise.white(problem)
 
-    def _batch(self, exponents: Array, gains: Array, failed: list[complex], most: int) -> Terms:
+    def _batch(
+        self, noise: Noise, exponents: Array, gains: Array, failed: list[complex], most: int
+    ) -> Terms:
         problem = self.problem
         distances = problem.separation(1j * exponents.imag, 1j * np.imag(failed))
         fresh = distances.min(axis=1, initial=np.inf) > problem.resolution / 2
         fresh &= gains > self._promising(problem.real)
         exponents, gains = exponents[fresh], gains[fresh]
         share = _BATCH_RANGE if problem.longest.has_runs else _UNEVEN_BATCH_RANGE
-        strong = gains >= max(self._prices[int(problem.real)], share * gains.max(initial=0))
+        strong = gains >= max(
+            self._critical_deviances[int(problem.real)], share * gains.max(initial=0)
+        )
         strong[:1] = True
-        return distinct(problem, exponents[strong], gains[strong], most)
+        found = distinct(
+            problem, exponents[strong], gains[strong], _BATCH * most if most > 1 else 1
+        )
+        if len(found) <= most:
+            return found
+        # A limit may end the search, so those go first that are largest before whitening.
+        responses = [
+            np.polyval(c.taps[::-1], np.exp(-1j * found.exponents.imag)) for _, c in noise.groups
+        ]
+        sizes = (
+            gains[problem.separation(found.exponents, exponents).argmin(axis=1)]
+            / np.min(np.abs(responses), axis=0) ** 2
+        )
+        return found[np.argsort(-sizes)[:most]]
 
     def _uncovered(self, fit: Fit, most: int) -> Iterator[Start]:
         """Starts with what the background may have absorbed, which whitening hides.
@@ -239,12 +271,6 @@ class Search:
             yield from self._beside(fit, found)
             if found.cost > _PEELED * before.cost:
                 break
-        for _ in range(min(_LOOK_AHEAD, most - len(found.terms)) if len(found.terms) else 0):
-            exponents = scan(problem, found.white_residuals)[0][:1]
-            if not is_near(problem, exponents, (fit.terms + found.terms).exponents):
-                break
-            found = refined(rest, found.terms + problem.terms(exponents), found.noise, 12, 0.05)
-            yield from self._beside(fit, found)
         largest = scan(problem, [block @ fit.noise.unmixing for block in fit.residuals])[0][:1]
         yield from self._beside(
             fit, refined(rest, problem.terms(largest), Noise.white(problem), 6, 0.05)
@@ -270,11 +296,12 @@ class Search:
     def _pruned(self, fit: Fit, trusted: Terms) -> Fit:
         """The fit without unresolved terms, and without new ones that fail their test."""
         while True:
-            evidence, sure = Evidence(fit), _SURE * self._prices[1]
+            evidence, sure = Evidence(fit), _SURE * self._critical_deviances[1]
             new = np.flatnonzero(is_new(self.problem, fit.terms, trusted)).tolist()
-            doubted = (j for j in new if evidence.rough_gain(j) < sure)
+            doubted = (j for j in new if evidence.robust_gain(j) < sure)
             if not (
-                weak := _merged(fit) or self._weak({j: evidence.log_p_value(j) for j in doubted})
+                weak := _inadmissible(fit)
+                or self._weak({j: evidence.log_p_value(j) for j in doubted})
             ):
                 return fit
             fit = _without(evidence, weak)
@@ -284,7 +311,17 @@ class Search:
         return sorted(failing, key=lambda j: -log_p_values[j])
 
 
-def _merged(fit: Fit) -> list[int]:
+def most_eigenvalues(samples: int) -> int:
+    """How many a search of so many samples can afford."""
+    return min(MOST_EIGENVALUES, max(_MOST_ENTRIES // max(samples, 1), _FEWEST_EIGENVALUES))
+
+
+def _inadmissible(fit: Fit) -> list[int]:
+    """The terms that have left the range that was asked for, or else those that are unresolved."""
+    clock = fit.problem.longest
+    outside = np.flatnonzero(~clock.covers(fit.terms.exponents.imag, fit.problem.real))
+    if clock.band is not None and len(outside):
+        return [int(j) for j in outside]
     return [] if fit.is_exact else unresolved(fit)
 
 
@@ -292,7 +329,7 @@ def _without(evidence: Evidence, weak: list[int]) -> Fit:
     """Of neighbours only the first goes, since the other may then be strong."""
     fit, kept = evidence.fit, np.ones(len(evidence.fit.terms), bool)
     for j in weak:
-        kept[j] = not kept[evidence.neighbours(j)].all()
+        kept[j] = not (fit.problem.budget.is_spent or kept[evidence.neighbours(j)].all())
     return settled(fit.problem, fit.terms[kept], fit.background)
 
 
@@ -300,9 +337,11 @@ def _polished(fit: Fit) -> Fit:
     """The converged fit, with its terms strongest first."""
     # Under white noise the optimum is a definite number, which others may compare digit by digit.
     tolerance = _TOLERANCE if fit.problem.correlated else _WHITE_TOLERANCE
+    if not fit.problem.budget.is_spent:
+        fit = with_best_aliases(fit, np.arange(len(fit.terms)))
     fit = settled(fit.problem, fit.terms, fit.background, steps=_LAST_STEPS, tolerance=tolerance)
     return Fit.of(fit.problem, fit.terms[fit.strongest_first], fit.noise)
 
 
-def _demerits(fit: Fit) -> tuple[int, float]:
+def _ranking(fit: Fit) -> tuple[int, float]:
     return len(unresolved(fit)), fit.background.deviance

@@ -1,6 +1,8 @@
 """Whether a term stands out from the noise, allowing for the search that found it."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -10,19 +12,28 @@ from koopalg._support.values import Array, lazy
 from koopalg.linalg.products import column_norms
 from koopalg.linalg.series.exponentials import Terms
 from koopalg.oscillations.fitting import Fit, settled
-from koopalg.oscillations.noise import PARAMETER_PRICE, Noise
+from koopalg.oscillations.noise import Noise
 from koopalg.oscillations.problem import Problem
+from koopalg.oscillations.robust import Influence, Wald
 
+# Terms at a smaller cosine share about 1% of their energy, and are held while another is tested.
 _OVERLAP = 0.12
+# Speed: at most so many are refitted in one test.
 _MOST_NEIGHBOURS = 6
+# The noise near a term is measured on so many Fourier coefficients, to about a sixth.
 _NEAR_BINS = 32
+# It replaces the model's level if it is higher by so many of its own standard errors.
 _CLEAR_EXCESS = 2.5
+# An exponent within so many errors of 0 cannot be told from the trend.
 _CLEAR_OF_ZERO = 2.0
-_SILENT = 0.05
-_MOST_FLATTERY = 2.0
-_FEWEST_WAVES = 10.0
-_WAVES_PER_CYCLE = 4.0
-_STUDENT_DEGREES = (1.0, 2.0, 3.0, 5.0, 10.0)
+# The most deviance that restricted likelihood charges an unknown, as in Akaike's criterion.
+_MOST_REML_PENALTY = 2.0
+# The waves from which the spectrum is known at a term of c cycles are taken as 10 + 4c. The two
+# numbers were set by simulating short records of red noise.
+_FEWEST_WAVES, _WAVES_PER_CYCLE = 10.0, 4.0
+# A robust variance has 15 to 20 degrees of freedom. Noise that fits the model then gives one that
+# is 1.3 times too large for one term in six, and twice too large for one in 200.
+_VARIANCE_FREEDOM, _LENIENCE, _CONTRADICTION = 16, 1.3, 2.0
 
 
 def log_chance(problem: Problem, gain: float, freedom: float) -> float:
@@ -49,7 +60,7 @@ def amplitudes_in(problem: Problem, paired: bool) -> int:
     return problem.width * problem.trajectories * problem.parts * (1 + paired)
 
 
-def price(problem: Problem, paired: bool, false_alarm: float) -> float:
+def critical_deviance(problem: Problem, paired: bool, false_alarm: float) -> float:
     """The gain at which a term is significant."""
     share = problem.free_series / problem.width
     freedom = amplitudes_in(problem, paired) * share
@@ -66,7 +77,7 @@ def price(problem: Problem, paired: bool, false_alarm: float) -> float:
     )
 
 
-def small_sample_factor(fit: Fit) -> float:
+def bartlett_factor(fit: Fit) -> float:
     """Bartlett's correction: what a difference of deviances is worth, after all that was fitted."""
     problem = fit.problem
     share = fit.freedom / (problem.samples * problem.width * problem.parts)
@@ -74,10 +85,10 @@ def small_sample_factor(fit: Fit) -> float:
     return max(share - (fit.background.parameters + mixing) / problem.samples, share / 4, 0.0)
 
 
-def shared_flattery(fit: Fit, terms: Terms, before: Noise) -> float:
+def reml_penalty(fit: Fit, terms: Terms, before: Noise) -> float:
     """The charge of restricted likelihood for some terms' amplitudes in all series but the first.
 
-    With many series, taking out a band of red noise would otherwise always seem worth its price.
+    With many series, taking out a band of red noise would otherwise always seem significant.
     """
     problem, rises = fit.problem, np.zeros(len(terms))
     series = problem.width * problem.trajectories
@@ -143,29 +154,53 @@ class Evidence:
         """Those of all the terms."""
         return np.array([self.log_p_value(j) for j in range(len(self.fit.terms))])
 
-    def rough_gain(self, j: int) -> float:
-        """The rise of the cost without the term, if the noise and the exponents were held."""
-        rows, total = np.flatnonzero(self.fit.terms.owners == j), 0.0
-        for p in (p for row in self.fit.projections for p in row):
-            precision = np.linalg.pinv(p.spread[np.ix_(rows, rows)], hermitian=True)
-            total += np.vdot(p.coefficients[rows], precision @ p.coefficients[rows]).real
-        return total / self.fit.variance
+    @lazy
+    def wald(self) -> Callable[[int], Wald]:
+        """The statistics of a term that do not rest on the model of the noise."""
+        return functools.cache(Influence(self.fit).wald)
+
+    def robust_gain(self, j: int) -> float:
+        """The least deviance that those statistics give the term, over its independent series.
+
+        A variance that agrees with the model's is forgiven its own scatter, unless the spectrum is
+        too steep to model well. One that does not agree is all that is known of the noise, and its
+        few degrees of freedom then count, as in an F test.
+        """
+        fit, problem = self.fit, self.fit.problem
+        if fit.is_exact:
+            return math.inf
+        wald, share = self.wald(j), self._independent_share(j)
+        variance = max(wald.sandwich, wald.multitaper * problem.correlated)
+        gain = share * min(wald.energy / variance, wald.over_edge)
+        if variance < _CONTRADICTION * fit.variance:
+            return gain / _LENIENCE if fit.background.is_steep else gain * _LENIENCE
+        freedom = _VARIANCE_FREEDOM * problem.trajectories * max(share * problem.width, 1)
+        return freedom * math.log1p(gain / freedom)
 
     def log_p_value(self, j: int) -> float:
-        """By the likelihood ratio to a fit without it, with neighbours and noise refitted."""
+        """By the likelihood ratio to a fit without it, with neighbours and noise refitted.
+
+        If no work is left for that, half of the robust statistic stands in for the ratio.
+        """
         fit, others = self.fit, self.neighbours(j)
+        share = self._independent_share(j)
+        freedom = share * amplitudes_in(fit.problem, bool(fit.terms.paired[j]))
+        if fit.problem.budget.is_spent:
+            return log_chance(fit.problem, min(self.robust_gain(j), fit.freedom) / 2, freedom)
+        fit.problem.budget.spend("basis", fit.problem.samples * fit.problem.width, 12)
         problem = fit.around(np.sort(np.append(others, j)))
         cycles = abs(fit.terms.exponents[j]) / problem.resolution
         rounds = 2 if len(others) or cycles < _NEAR_BINS / 4 else 1
         null = settled(problem, fit.terms[others], fit.background, rounds, steps=4, tolerance=0.5)
-        gain = null.background.deviance - fit.background.deviance - self._flattery(j, null)
-        level, share = self._local_noise(j)
-        gain = min(gain * share / level, self._robust_gain(null)) * small_sample_factor(fit)
+        gain = null.background.deviance - fit.background.deviance - self._reml_penalty(j, null)
+        # Channels that repeat others have no noise of their own, and add nothing to the gain.
+        level = self._local_level(j, share) * min(1.0, self._scale**2 / problem.parts)
+        gain *= share / level * bartlett_factor(fit)
         if null.background.parameters:
             # A coloured spectrum is known at low frequencies only from the few waves around.
             gain *= 1 - self._unknowns(j) / (_FEWEST_WAVES + _WAVES_PER_CYCLE * cycles)
-        freedom = amplitudes_in(problem, bool(fit.terms.paired[j]))
-        return log_chance(problem, gain, freedom * share)
+        gain = min(gain, self.robust_gain(j))
+        return log_chance(problem, gain, freedom)
 
     def variance_factor(self, j: int) -> float:
         """The noise near the term and along its pattern, over what the fit assumes."""
@@ -191,7 +226,7 @@ class Evidence:
         turns = bool(terms.paired[j]) or not terms.real
         return 1 + 2 * turns + (not terms.steady)
 
-    def _flattery(self, j: int, null: Fit) -> float:
+    def _reml_penalty(self, j: int, null: Fit) -> float:
         """What the likelihood gains only because a fitted term also takes the noise beneath it.
 
         Restricted likelihood charges each unknown the log of the ratio of the two noise levels.
@@ -203,61 +238,35 @@ class Evidence:
             np.linalg.norm(_whitened(fit.problem, noise, term)) + 1e-300
             for noise in (fit.background, null.background)
         )
-        first = self._unknowns(j) * min(max(2 * math.log(seen / hidden), 0.0), _MOST_FLATTERY)
-        return first + shared_flattery(fit, fit.terms[[j]], null.background)
+        first = self._unknowns(j) * min(max(2 * math.log(seen / hidden), 0.0), _MOST_REML_PENALTY)
+        return first + reml_penalty(fit, fit.terms[[j]], null.background)
 
-    def _robust_gain(self, null: Fit) -> float:
-        """The gain less its best sample, under Student's t if the noise has heavy tails.
-
-        A fast term can fit an outlier at either end of the record, and that shows nothing.
-        """
-        if self.fit.is_exact:
-            return math.inf
-        before, after = (_deviances(self._standardized(f), *self._tails) for f in (null, self.fit))
-        gains = np.sum(before - after, axis=1)
-        return float(gains.sum() - gains.max())
-
-    def _standardized(self, fit: Fit) -> Array:
-        """The whitened residuals of a fit, with each noisy series at the size that it has here."""
-        sizes = self._sizes
-        noisy = sizes > _SILENT * sizes.max()
-        white = _whitened(fit.problem, self.fit.background, fit.residuals)
-        return np.ascontiguousarray(white[:, noisy] / sizes[noisy]).view(np.float64)
-
-    @lazy
-    def _sizes(self) -> Array:
-        return column_norms(_whitened(self.fit.problem, self.fit.background, self.fit.residuals))
-
-    @lazy
-    def _tails(self) -> tuple[float, float]:
-        """The degrees of freedom, infinite for a normal law, and the scale of the best t."""
-        white = self._standardized(self.fit)
-        deviation = float(np.sqrt(np.mean(white**2)))
-        typical = max(float(np.median(np.abs(white))), _SILENT * deviation)
-        laws = [(n, typical / float(special.stdtrit(n, 0.75))) for n in _STUDENT_DEGREES]
-        return min(
-            [(math.inf, deviation), *laws],
-            key=lambda law: _deviances(white, *law).sum() + PARAMETER_PRICE * (law[0] < math.inf),
-        )
-
-    def _local_noise(self, j: int) -> tuple[float, float]:
-        """The level of the whitened noise near a term, and the share of its series that are free.
+    def _independent_share(self, j: int) -> float:
+        """The share of the series that are independent near a term.
 
         The series may move together at this frequency, which no colour of one series shows.
         """
         problem = self.fit.problem
-        near = self._near(j)
-        if self.fit.is_exact or len(near) < 4 or not near.any():
-            return 1.0, problem.free_series / problem.width
+        if (
+            problem.width == 1
+            or self.fit.is_exact
+            or len(near := self._near(j)) < 4
+            or not near.any()
+        ):
+            return problem.free_series / problem.width
         gram = np.abs(near @ near.conj().T) ** 2
-        powers, width = np.sqrt(gram.diagonal()), problem.width
-        others = ~np.eye(len(near), dtype=bool)
+        powers, others = np.sqrt(gram.diagonal()), ~np.eye(len(near), dtype=bool)
         free = float(np.outer(powers, powers)[others].sum() / max(gram[others].sum(), 1e-300))
-        free = min(max(free, 1.0), problem.free_series)
-        level = float(np.median(powers)) / width / float(special.gammaincinv(free, 0.5) / free)
-        clear = problem.correlated and level > 1 + _CLEAR_EXCESS / math.sqrt(len(near) * free)
-        # Channels that repeat others have no noise of their own, and add nothing to the gain.
-        return (level if clear else 1.0) * min(1.0, self._scale**2 / problem.parts), free / width
+        return min(max(free, 1.0), problem.free_series) / problem.width
+
+    def _local_level(self, j: int, share: float) -> float:
+        """The median power of the whitened noise near a term, if that is clearly above 1."""
+        problem, near = self.fit.problem, self._near(j)
+        if self.fit.is_exact or len(near) < 4 or not problem.correlated:
+            return 1.0
+        free, powers = share * problem.width, np.mean(np.abs(near) ** 2, axis=1)
+        level = float(np.median(powers) * free / special.gammaincinv(free, 0.5))
+        return level if level > 1 + _CLEAR_EXCESS / math.sqrt(len(near) * free) else 1.0
 
     def _near(self, j: int) -> Array:
         """Fourier coefficients of the whitened residuals near a term: a row of series for each."""
@@ -291,14 +300,6 @@ class Evidence:
 def _whitened(problem: Problem, noise: Noise, blocks: list[Array]) -> Array:
     parts = map(noise.joined, map(noise.whiten, problem.clocks, blocks))
     return np.concatenate([part.reshape(-1, problem.width) for part in parts])
-
-
-def _deviances(values: Array, degrees: float, scale: float) -> Array:
-    squares = (values / scale) ** 2
-    if degrees == math.inf:
-        return np.asarray(squares + math.log(2 * math.pi * scale**2))
-    constant = math.log(degrees * scale**2) + 2 * float(special.betaln(degrees / 2, 0.5))
-    return np.asarray(constant + (degrees + 1) * np.log1p(squares / degrees))
 
 
 def is_new(problem: Problem, terms: Terms, old: Terms) -> Array:

@@ -11,8 +11,8 @@ from koopalg.linalg.products import column_norms
 from koopalg.linalg.series.autoregression import continuation, forecast_variances
 from koopalg.linalg.series.exponentials import Terms, trend
 
-_STEADY_WITHIN_ERRORS = 3.0
-_STEADY_WITHIN_FACTOR = 2.0
+# A steady term is so many errors from rate 0 once in 400. A change by this factor is plain to see.
+_STEADY_WITHIN_ERRORS, _STEADY_WITHIN_FACTOR = 3.0, 2.0
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -92,7 +92,13 @@ class Solution(Value):
     times, samples, sampled
         The last trajectory, for pictures: its times, and its values at a few points.
     notes
-        What the warnings of the fit said.
+        What the fit said of itself, in warnings or beneath its table.
+    band
+        The angular frequencies between which it searched, if they are known.
+    aliases, alias_owners
+        The angular frequencies of the rivals that are not ruled out, and the term of each.
+    outliers
+        The user's rows that were set aside.
     """
 
     exponents: Array
@@ -112,6 +118,10 @@ class Solution(Value):
     samples: Array
     sampled: Array
     notes: tuple[str, ...]
+    band: Array | None
+    aliases: Array | None
+    alias_owners: Array | None
+    outliers: Array | None
 
     @lazy
     def terms(self) -> Terms:

@@ -44,6 +44,7 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "unforced_eigenbasis": {"matrix": None},
         "stochastic_eigenbasis": {"matrix": None},
         "approximation": {"basis": None},
+        "solution": {"band": None, "aliases": None, "alias_owners": None, "outliers": None},
         "pseudospectrum": {
             "dt": 1.0,
             "residual_kind": "operator",
