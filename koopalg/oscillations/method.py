@@ -150,6 +150,10 @@ def _fitted(
             else:
                 evidence, stopped = search.significant()
             searched, fit = record, evidence.fit
+            if not attempt and problem.budget.ends_search:
+                # New weights would leave no work with which to fit the terms again.
+                uneven = Unevenness(unevenness(fit), 1.0)
+                break
             record, fit = _without_outliers(record, fit, model)
             if not attempt:
                 record, fit, uneven = _evened(record, fit, model)
