@@ -1,5 +1,8 @@
 """Sphinx settings. Building the site runs the tutorials, and checks their numbers."""
 
+import importlib
+import inspect
+import operator
 import os
 import sys
 import warnings
@@ -7,10 +10,15 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from docutils import nodes
+from numpy.typing import ArrayLike
+from sphinx.domains.python import PythonDomain
+from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.docutils import SphinxDirective
-from sphinx_gallery.sorting import ExplicitOrder
+from sphinx.util.typing import stringify_annotation
 
 import koopalg
+from koopalg._support.arguments import Seed
+from koopalg._support.values import Array
 
 # The gallery imports its checks from the tests.
 sys.path.append(str(Path(__file__).parents[1]))
@@ -27,43 +35,28 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
+    "sphinx.ext.viewcode",
     "sphinx_gallery.gen_gallery",
 ]
 html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
-default_role = "literal"
+default_role = "py:obj"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+python_use_unqualified_type_names = True
+python_maximum_signature_line_length = 88
 numpydoc_show_class_members = False
 autodoc_default_options = {"members": True}
 
-# The course, in order. Each tutorial has a check of the same name in tests/test_tutorials.py.
-course = [
-    "first_verified_spectrum.py",
-    "measured_record.py",
-    "evidence_on_noise.py",
-    "operator_algebra.py",
-    "exact_example_and_limits.py",
-    "poiseuille_modes.py",
-    "duffing_pollution.py",
-    "lorenz_delays.py",
-    "koopman_modes_of_a_field.py",
-    "measures_from_moments.py",
-    "rossler_and_wave_packets.py",
-    "random_system.py",
-    "forced_system.py",
-    "invent_an_algorithm.py",
-]
 abort_on_example_error = True
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
     "filename_pattern": r"\.py$",
-    "within_subsection_order": ExplicitOrder(course),
+    "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", "tests.test_tutorials.keep_variables"),
     "reset_modules": ("matplotlib", "tests.test_tutorials.check_numbers"),
     "reset_modules_order": "after",
@@ -75,7 +68,6 @@ sphinx_gallery_conf = {
     "min_reported_time": float("inf"),
     "show_signature": False,
 }
-
 
 class Picture(SphinxDirective):
     """Code, followed by the figure that it draws. The argument is the figure's alternative text.
@@ -105,8 +97,44 @@ class Picture(SphinxDirective):
             nodes.image(uri=uri, alt=self.arguments[0], align="center"),
         ]
 
+def with_short_types(directive):
+    """A directive of the reference that names the type aliases which Python would spell out."""
+
+    def shorten(text):
+        for alias, name in ((ArrayLike, "ArrayLike"), (Array, "ndarray"), (Seed, "Seed")):
+            for mode in ("smart", "fully-qualified-except-typing"):
+                text = text.replace(stringify_annotation(alias, mode), name)
+        return text
+
+    class Shortened(directive):
+        def run(self):
+            self.arguments[0] = shorten(self.arguments[0])
+            if "type" in self.options:
+                self.options["type"] = shorten(self.options["type"])
+            return super().run()
+
+    return Shortened
+
+def find_definition(app, module, name):
+    """The module that defines a name. viewcode alone misses properties and inherited methods."""
+    try:
+        found = operator.attrgetter(name)(importlib.import_module(module))
+    except AttributeError:  # a field, which only instances have
+        return None
+    found = getattr(found, "fget", None) or getattr(found, "func", found)
+    if not inspect.isfunction(found) or not found.__module__.startswith("koopalg"):
+        return None
+    source = ModuleAnalyzer.for_module(found.__module__)
+    source.find_tags()
+    if found.__qualname__ in source.tags:
+        source.tags[name] = source.tags[found.__qualname__]
+    return found.__module__
 
 def setup(app):
-    """Add the picture directive."""
+    """Add the picture directive, and the reference's short types and source links."""
     plt.switch_backend("agg")
     app.add_directive("picture", Picture)
+    for kind in ("function", "class", "method", "property", "attribute"):
+        shortened = with_short_types(PythonDomain.directives[kind])
+        app.add_directive_to_domain("py", kind, shortened, override=True)
+    app.connect("viewcode-follow-imported", find_definition)

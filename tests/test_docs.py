@@ -35,8 +35,7 @@ def test_the_commands_print_what_their_page_shows(example, records, tmp_path, mo
     assert capsys.readouterr().out.startswith(shown)
 
 
-def test_the_api_page_has_every_public_name():
-    listed = re.findall(
-        r"auto\w+:: koopalg\.(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    )
+def test_the_reference_has_every_public_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.md"))
+    listed = re.findall(r"auto\w+:: koopalg\.(\w+)", pages)
     assert set(listed) == {*ka.__all__, "systems", "symbolic", "testing", "sklearn"}
