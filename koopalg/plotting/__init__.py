@@ -11,7 +11,8 @@ from koopalg.errors import KoopalgTypeError
 from koopalg.measures import Filter, Moments, SmoothingKernel, SpectralMeasure
 from koopalg.modes import DynamicModes
 from koopalg.oscillations import FittedModes
-from koopalg.plotting import curves, fields, fitted, sets, spectra
+from koopalg.oscillations.resonances import Resonances
+from koopalg.plotting import curves, fields, fitted, progress, resonances, sets, spectra
 from koopalg.plotting.style import Axes
 from koopalg.results import (
     Eigenpair,
@@ -21,14 +22,17 @@ from koopalg.results import (
     Pseudospectrum,
     Spectrum,
 )
+from koopalg.results.refinement import Refinement
 
 __all__ = ["plot"]
 
 _PICTURES: tuple[tuple[type, Callable[..., None], str], ...] = (
     (Spectrum, spectra.eigenvalues, "plane errors"),
     (FittedModes, fitted.fitted_modes, "view steps point mode part grid"),
+    (Resonances, resonances.resonances, "view mode part grid"),
     (Pseudospectrum, spectra.pseudospectrum, "levels label"),
     (SpectralMeasure, curves.measure, "dt limits log label"),
+    (Refinement, progress.refinement, ""),
     (Moments, curves.moments, ""),
     (Filter, curves.filter_function, "label"),
     (SmoothingKernel, curves.kernel, "limits label"),
@@ -63,7 +67,8 @@ def plot(result: object, ax: Axes = None, **options: Any) -> Axes:
         positions, or in two dimensions its extent. A curve takes a ``label`` for the legend. For
         fitted modes, ``view`` is "amplitudes", "exponents", "density" or "fit"; the last takes the
         ``steps`` to forecast and the ``point`` of the flattened state to show. They take ``mode=j``
-        too.
+        too. For resonances, ``view`` is "density", "poles", "damping", "shapes" or "stabilization",
+        and ``mode=j`` shows one shape.
     """
     pictures = _PICTURES
     if isinstance(result, DynamicModes) and "mode" in options:

@@ -12,6 +12,8 @@ from koopalg.storage import (
     fitted_nodes,
     measure_nodes,
     operator_nodes,
+    refinement_nodes,
+    resonance_nodes,
     ritz_nodes,
     set_nodes,
     space_nodes,
@@ -21,6 +23,7 @@ VERSION = 3  # of the format, which rises whenever a released kind gains or chan
 
 KINDS = data_nodes.KINDS | measure_nodes.KINDS | space_nodes.KINDS | operator_nodes.KINDS
 KINDS |= ritz_nodes.KINDS | driven_nodes.KINDS | fitted_nodes.KINDS | set_nodes.KINDS
+KINDS |= refinement_nodes.KINDS | resonance_nodes.KINDS
 
 _ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
@@ -36,6 +39,7 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "summary": {"blocks": [], "kind": "snapshots", "period": None},
         "points": {"time_step": 0, "time_unit": ""},
         "forecast": {"times": None, "growth_bound": None},
+        "sections": {"chosen": None},
         "eigenbasis": {"matrix": None},
         "unforced_eigenbasis": {"matrix": None},
         "stochastic_eigenbasis": {"matrix": None},
