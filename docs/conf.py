@@ -4,6 +4,7 @@ import importlib
 import inspect
 import operator
 import os
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -15,6 +16,7 @@ from sphinx.domains.python import PythonDomain
 from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.typing import stringify_annotation
+from sphinx_gallery import notebook
 
 import koopalg
 from koopalg._support.arguments import Seed
@@ -69,6 +71,16 @@ sphinx_gallery_conf = {
     "show_signature": False,
 }
 
+
+def markdown_without_links(text, *arguments, convert=notebook.rst2md):
+    """A lesson's prose for its notebook, which has no site round it and so keeps a link's words."""
+    return convert(re.sub(r":doc:`([^`<]+?)\s*<[^`]+>`", r"\1", text), *arguments)
+
+
+# sphinx-gallery leaves :doc: roles as they are, and has no setting for them.
+notebook.rst2md = markdown_without_links
+
+
 class Picture(SphinxDirective):
     """Code, followed by the figure that it draws. The argument is the figure's alternative text.
 
@@ -97,6 +109,7 @@ class Picture(SphinxDirective):
             nodes.image(uri=uri, alt=self.arguments[0], align="center"),
         ]
 
+
 def with_short_types(directive):
     """A directive of the reference that names the type aliases which Python would spell out."""
 
@@ -115,6 +128,7 @@ def with_short_types(directive):
 
     return Shortened
 
+
 def find_definition(app, module, name):
     """The module that defines a name. viewcode alone misses properties and inherited methods."""
     try:
@@ -129,6 +143,7 @@ def find_definition(app, module, name):
     if found.__qualname__ in source.tags:
         source.tags[name] = source.tags[found.__qualname__]
     return found.__module__
+
 
 def setup(app):
     """Add the picture directive, and the reference's short types and source links."""
