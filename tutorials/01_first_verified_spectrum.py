@@ -228,13 +228,14 @@ assert abs(np.median(ratios[4:]) - 1) < 0.05
 # **4.** The 150 readings give 50 pairs of windows, and 100 functions can fit those exactly. The
 # residuals are then zero and mean nothing. On the rest of the record, most of them are large.
 
+import textwrap
 import warnings
 
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     short = ka.SnapshotData.from_trajectory(record[:150], dt=dt)
     overfitted = ka.GalerkinOperator(ka.Delays(100), short).spectrum()
-print(caught[0].message)
+print(textwrap.fill(str(caught[0].message), 88))
 validated = overfitted.validate(ka.SnapshotData.from_trajectory(record[150:], dt=dt))
 print(f"The median residual on new data is {np.median(validated.residuals):.2f}.")
 assert overfitted.residuals.max() < 1e-6 < 0.1 < np.median(validated.residuals)

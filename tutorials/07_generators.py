@@ -91,8 +91,8 @@ plt.show()
 #
 # ``evolve`` applies the exponential of the compression to an observable. It adds up what the
 # compression drops along the way, and so bounds its own error. The bound needs a number
-# :math:`\omega` with :math:`\|e^{t\mathcal L}\| \le e^{\omega t}`. Under an invariant measure,
-# taking an expectation cannot increase a norm, so :math:`\omega = 0`.
+# :math:`\gamma` with :math:`\|e^{t\mathcal L}\| \le e^{\gamma t}`. Under an invariant measure,
+# taking an expectation cannot increase a norm, so :math:`\gamma = 0`.
 
 # sphinx_gallery_thumbnail_number = 2
 times, x = [0, 0.2, 1, 4, 12], np.linspace(-1.6, 1.6, 201)

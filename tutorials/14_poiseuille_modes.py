@@ -42,7 +42,7 @@ modes = ka.dmd(data)
 print("rank:", modes.rank)
 print(modes[:4])
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained", width_ratios=[2, 3])
 left.semilogy(modes.singular_values, ".")
 left.axhline(modes.tolerance, color="0.5", linestyle="--", label="tolerance")
 left.set(xlabel="index", ylabel="singular value, relative to the largest")

@@ -20,6 +20,8 @@ left alone, and then predict its response to a new force, also for a spring that
 # We sample the position and the velocity every 0.1 units of time. The force takes a new random
 # value every 20 steps, and entry ``t`` of it acts between samples ``t`` and ``t + 1``.
 
+import textwrap
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import odeint
@@ -182,5 +184,5 @@ try:
     )
 except ka.KoopalgError as error:
     refusal = str(error)
-print(refusal)
+print(textwrap.fill(refusal, 88))
 assert "feedback" in refusal

@@ -34,7 +34,9 @@ def mode(modes: Any, j: int, points: Points, ax: Axes, stride: int = 1, **option
     if as_count(j, "mode", 0) >= len(modes):
         raise KoopalgValueError(f"There is no mode {j}: there are {len(modes):,}, counting from 0.")
     field(np.atleast_1d(modes[j : j + 1].modes[0]), ax, points=points, **options)
-    ax.set_title(mode_title(modes, j, points.unit_at(modes.dt / stride)), fontsize="medium")
+    ax.set_title(
+        mode_title(modes, j, points.unit_at(modes.dt / stride)), fontsize="medium", wrap=True
+    )
 
 
 def dynamic_mode(modes: DynamicModes, ax: Axes, **options: Any) -> None:
