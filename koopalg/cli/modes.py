@@ -96,6 +96,7 @@ def run(options: argparse.Namespace) -> Iterator[str]:
         return
     yield from _modes(columns, reading, options, trend, NOTHING in solution_of(modes).notes)
     yield from remarks_on(modes)
+    yield from _other_numbering(modes, reading)
     yield from listing.report(options.top) if listing.is_tested else _broad_peaks(peaks, reading)
     times, segments = sample_times(reading), reading.record.segments
     if (
@@ -108,6 +109,15 @@ def run(options: argparse.Namespace) -> Iterator[str]:
     if steps:
         yield from _forecast_table(forecast, reading, options.top)
     yield from written
+
+
+def _other_numbering(modes: FittedModes, reading: Reading) -> Iterator[str]:
+    """The notes count the samples that were fitted, which need not be the rows of the file."""
+    rows = reading.record.rows
+    if np.any(rows != np.arange(len(rows))) and any(
+        "(counting from 0)" in note for note in solution_of(modes).notes
+    ):
+        yield "Those rows count only the samples that were fitted, oldest first, not the file's."
 
 
 def _degree(text: str) -> int | None:

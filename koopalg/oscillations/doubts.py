@@ -6,13 +6,13 @@ import numpy as np
 
 from koopalg._support.text import counted
 from koopalg._support.values import Array
-from koopalg.oscillations.examination import Unevenness, cluster, onsets
+from koopalg.oscillations.examination import Unevenness, cluster, onsets, swell
 from koopalg.oscillations.fitting import Fit
 from koopalg.oscillations.intake import Record
 from koopalg.oscillations.significance import unresolved
 
 NOTHING = "Nothing stands out from the noise."
-REMARKS = _SET_ASIDE, _REWEIGHTED = "Set aside", "The noise is up to"
+REMARKS = _SET_ASIDE, _REWEIGHTED, _SWELLS = "Set aside", "The noise is up to", "A burst swells"
 """How the notes begin that are not warnings."""
 
 # The squared distance to the optimum, in standard errors, that adds a tenth to their variance.
@@ -64,7 +64,9 @@ def doubts(
     return found
 
 
-def remarks(fit: Fit, outliers: Array, uneven: Unevenness, quiet: bool) -> list[str]:
+def remarks(
+    record: Record, fit: Fit, outliers: Array, uneven: Unevenness, quiet: bool
+) -> list[str]:
     """What to say beneath the table. A search was `quiet` if it gave no warning."""
     found = []
     if len(outliers):
@@ -78,6 +80,12 @@ def remarks(fit: Fit, outliers: Array, uneven: Unevenness, quiet: bool) -> list[
             "were given less weight."
         )
     if quiet and not len(fit.terms):
+        if (height := swell(fit)) is not None:
+            which, member, sample = height
+            found.append(
+                f"{_SWELLS} around row {record.rows[which][sample, member]} (counting from 0). No "
+                "term describes it, since each lasts from the first row."
+            )
         found.append("No term is significant." if found else NOTHING)
     return found
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.sparse.csgraph import connected_components
 
 from koopalg._support.values import Array
@@ -19,6 +20,8 @@ _RISE = 25
 _QUIET = 3
 # Coloured noise hardly ever stays this near its innovations through a longer window.
 _SILENT = 1.5
+# Noise that is mostly silent does not reach so many times its power: three times in amplitude.
+_SWELL = 9
 # An event is minor if its first window has less than this share of the energy of the terms.
 _MINOR = 0.01
 # The size of the noise is compared between so many parts, each with so many samples at least.
@@ -58,6 +61,26 @@ def onsets(fit: Fit) -> Iterator[tuple[int, Array, int | None]]:
         ends = len(left) - 1 - _rises(left[::-1], kicks[::-1]) if len(starts) == 1 else starts[:0]
         sudden = [int(e) for e in ends if e > starts[0] and _is_kick(kicks, e - _WINDOW // 2)]
         yield member, starts, min(sudden, default=None)
+
+
+def swell(fit: Fit) -> tuple[int, int, int] | None:
+    """The clock, trajectory and sample at the height of a burst that has no sudden start.
+
+    The fitted noise takes such a burst for a peak of its spectrum. Noise with that peak would not
+    stay as small as its innovations through most of the record.
+    """
+    problem = fit.problem
+    unmixing = fit.background.unmixing / problem.parts**0.5
+    for which, (clock, block) in enumerate(zip(problem.clocks, fit.residuals, strict=True)):
+        if len(block) < _PARTS * _WINDOW:
+            continue
+        member = int(np.sum(np.abs(block @ unmixing) ** 2, axis=(0, 2)).argmax())
+        left = clock.weighted(block[:, member]) @ unmixing
+        squares, means = (uniform_filter1d(x, _WINDOW, axis=0) for x in (np.abs(left) ** 2, left))
+        for powers in (squares - np.abs(means) ** 2).T:
+            if (usual := np.median(powers)) < _SILENT and powers.max() > _SWELL * max(usual, 1):
+                return which, member, int(powers.argmax())
+    return None
 
 
 def _rises(series: Array, kicks: Array | None) -> Array:

@@ -172,7 +172,7 @@ def _fitted(
         aliases = [rivals(fit, j).imag for j in range(len(fit.terms))]
         aside = np.setdiff1d(rows, np.concatenate([block.ravel() for block in searched.rows]))
         warnings = doubts(searched, fit, aliases, stopped, uneven)
-        notes = warnings + remarks(fit, aside, uneven, quiet=count is None and not warnings)
+        notes = warnings + remarks(searched, fit, aside, uneven, count is None and not warnings)
         solution = concluded(searched, evidence, aliases, aside, notes)
     return FittedModes(solution, np.arange(len(fit.terms.owners))), warnings
 

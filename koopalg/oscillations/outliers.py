@@ -1,5 +1,6 @@
 """The samples that deserve less weight: outliers, and stretches of louder noise."""
 
+import attrs
 import numpy as np
 from scipy import special
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, uniform_filter1d
@@ -24,17 +25,22 @@ def outliers(fit: Fit) -> list[Array]:
     A sample is compared with its interpolation from both sides. A jump or a kick, after which the
     record goes on from the new value, differs more from its forecast, and is not an outlier.
     """
-    found = []
-    for values, block in zip(fit.problem.values, fit.background_residuals, strict=True):
+    found, noise = [], fit.background
+    short = attrs.evolve(noise, groups=tuple((j, attrs.evolve(c, knee=0)) for j, c in noise.groups))
+    for clock, values, left, block in zip(
+        fit.problem.clocks, fit.problem.values, fit.residuals, fit.background_residuals, strict=True
+    ):
+        long_memory = any(colour.knee for _, colour in noise.groups)
+        local = short.joined(short.whiten(clock, left)) if long_memory else block
         mask = np.zeros(block.shape[:2], bool)
         # Where most values are equal, as in rain or rare counts, the others are the signal.
         sparse = np.any(
             (np.mean(values == np.median(values.real, axis=0), axis=0) > 0.5)
             & values.std(axis=0).astype(bool)
         )
-        for chosen, colour in fit.background.groups:
+        for chosen, colour in noise.groups:
             if len(block) > _WINDOW and not (sparse or fit.is_complete):
-                mask |= _isolated(block[:, :, chosen], colour.taps)
+                mask |= _isolated(block[:, :, chosen], local[:, :, chosen], colour.taps)
         found.append(np.where(mask, np.inf, 1.0))
     return found
 
@@ -54,14 +60,19 @@ def loud_stretches(fit: Fit) -> list[Array]:
     return found
 
 
-def _isolated(white: Array, taps: Array) -> Array:
+def _isolated(white: Array, local: Array, taps: Array) -> Array:
+    """The filter of long memory spreads an outlier, so it must show without that too: `local`."""
     weights = np.append(taps[::-1].conj(), np.zeros(len(taps) - 1)) / np.linalg.norm(taps)
     misses = np.abs(convolve1d(white, weights, axis=0, mode="constant"))
     # The whitened noise has a deviation of about 1, unless the series only repeats another.
     scale = np.maximum(np.median(misses, axis=0), 1e-3) / _NORMAL_MEDIAN
     threshold = _THRESHOLD * (1 + _SMALL_SAMPLE / len(white))
     sizes, kicks = ((x / scale).max(axis=2) for x in (misses, np.abs(white)))
-    if not (large := sizes > threshold).any():
+    large = sizes > threshold
+    if large.any():
+        unspread = np.abs(convolve1d(local, weights, axis=0, mode="constant"))
+        large &= (unspread / scale).max(axis=2) > threshold
+    if not large.any():
         return np.asarray(large)
     around = median_filter((misses / scale).mean(axis=2), (_WINDOW, 1), mode="mirror")
     around = maximum_filter1d(around, _WINDOW + 2, axis=0) / _NORMAL_MEDIAN

@@ -99,6 +99,24 @@ def test_outliers_are_set_aside_even_at_the_ends(tone):
     assert ka.optimized_dmd(runs).outliers.tolist() == [169]
 
 
+def test_a_huge_outlier_does_not_take_its_neighbours_with_it(rng):
+    for _ in range(4):
+        errors = np.where((rng.random(400) < 0.5) | (T == 100), 0.1, 3)
+        series = WAVE + errors * rng.standard_normal(400) + 30 * (T == 100)
+        series[20:30] = np.nan
+        assert ka.optimized_dmd(series, sample_errors=errors).outliers.tolist() == [100]
+
+
+@pytest.mark.parametrize("width", [20, 30, 40])
+def test_a_wave_packet_is_not_called_noise(rng, width):
+    t, noise = np.arange(800), rng.standard_normal(800)
+    packet = 10 * np.exp(-(((t - 500) / width) ** 2) / 2) * np.cos(t / 2)
+    printed = " ".join(repr(fit_and_warnings(packet + noise)[0]).split())
+    assert "Nothing stands out" not in printed
+    assert abs(int(re.search(r"row (\d+)", printed)[1]) - 500) < 3 * width
+    assert "Nothing stands out" in repr(ka.optimized_dmd(noise))
+
+
 def test_a_late_ring_down_names_the_rows_that_fit(rng):
     t = 0.002 * (np.arange(1500) - 50)
     series = (t > 0) * np.exp(-1.5 * t) * np.sin(24 * np.pi * t) + 0.02 * rng.standard_normal(1500)
@@ -171,6 +189,16 @@ def test_the_command_takes_a_range_and_a_column_of_errors(rng, tmp_path, capsys)
         found = json.loads(capsys.readouterr().out)
         assert_close(found["frequency_errors"], expected.frequency_errors[:1], 1e-9)
         assert (found["frequency_range"], found["aliases"]) == (pytest.approx([0.05, 0.1]), [[]])
+
+
+def test_the_command_says_when_its_rows_are_not_those_of_the_file(tone, tmp_path, capsys):
+    table = pd.DataFrame({"t": T, "x": tone + 30 * (T == 100)})
+    for order in (1, -1):
+        table[::order].to_csv(tmp_path / "x.csv", index=False)
+        main(["modes", str(tmp_path / "x.csv")])
+        printed = capsys.readouterr().out
+        assert "in row 100 " in printed
+        assert ("not the file's" in printed) == (order < 0)
 
 
 def test_the_residual_and_the_folded_record_are_drawn(rng):
