@@ -59,9 +59,12 @@ def test_resolvent_norms_are_those_of_the_inverse(size, real, rng):
     points[0, :3] = np.linalg.eigvals(matrix)[:3] + 1e-5
     norms = A.resolvent_norms(points)
     assert norms.shape == points.shape
+    # A change E to the matrix changes a resolvent's norm by a share of up to ‖E‖ times that norm.
+    T, Q = scipy.linalg.schur(matrix, "complex")
+    backward_error = np.linalg.norm(matrix - Q @ T @ Q.conj().T, 2)
     for z, norm in zip(points[0], norms[0], strict=True):
         expected = np.linalg.norm(np.linalg.inv(matrix - z * np.eye(size)), 2)
-        assert abs(norm / expected - 1) < 1e-8 + 1e-12 * expected
+        assert abs(norm / expected - 1) < 1e-8 + backward_error * expected
     assert np.isinf(A.resolvent_norms(A.eig().eigenvalues)).all()
 
 

@@ -152,10 +152,11 @@ def test_nanoseconds_and_zones_keep_their_digits(tone):
 
 def test_work_and_memory_are_bounded(monkeypatch):
     monkeypatch.setattr(method, "_WORK", 1e5)
+    # A sawtooth with more harmonics than any search may keep.
     with pytest.warns(ka.KoopalgWarning) as caught:
-        modes = ka.optimized_dmd(np.arange(3000) * 0.01234567 % 1)
+        modes = ka.optimized_dmd(np.arange(3000) / 207.3 % 1)
     assert any("stopped at its limit" in str(w.message) for w in caught)
-    assert modes.periods[0] == pytest.approx(81, 1e-3)
+    assert modes.periods[0] == pytest.approx(207.3, 1e-3)
     monkeypatch.setattr(memory, "machine_memory", lambda: 10**9)
     with pytest.raises(ka.MemoryLimitError):
         ka.optimized_dmd(np.zeros(500_000))
