@@ -1,22 +1,20 @@
 """The factor and the combinations of a matrix of few, long rows, which comes in blocks of columns.
 
 Blocks may be views of the user's array. NumPy's products take those as they lie, where SciPy's
-would copy them.
+would copy them. The small factorisations are NumPy's too, since the idle threads of each library's
+BLAS slow the other's threefold.
 """
 
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from koopalg._support.arrays import EPSILON
 from koopalg._support.values import Array
 from koopalg.linalg.factor.basis import svd
 from koopalg.linalg.factor.gram import FEWEST_ENTRIES, SAFE_CONDITION, gram_matrix, safe_cholesky
-from koopalg.linalg.factor.streaming import triangular_factor
 from koopalg.linalg.products import column_norms
 
 # Speed: one block in so many is tried first, which caps the work lost on a hopeless matrix.
@@ -76,7 +74,7 @@ def factor_by_deflation(sample: Array, blocks: Iterable[Array], count: int) -> A
     """
     if not np.isfinite(sample).all() or not (norms := column_norms(sample.T)).all():
         return None
-    size, (left, values, _) = len(sample), svd(triangular_factor(sample.T / norms).T)
+    size, (left, values, _) = len(sample), svd(_triangle(sample.T / norms).T)
     floor = max(values[-1], EPSILON * values[0])
     rank = max(1, int(np.sum(values > _REMAINDER_SPREAD * floor)))
     if rank > size // 3:
@@ -84,17 +82,30 @@ def factor_by_deflation(sample: Array, blocks: Iterable[Array], count: int) -> A
         rotation = left.conj().T / norms
         turned, back = (rotation @ block for block in blocks), norms[:, None] * left
     else:
-        geqrt: Any = scipy.linalg.get_lapack_funcs("geqrt", (left,))
-        packed, T, _ = geqrt(rank, left[:, :rank])
-        Y = np.tril(packed, -1) + np.eye(size, rank)
+        Y, T = _reflections(left[:, :rank])
         outer, inner = norms[:, None] * Y @ T.conj().T, Y.conj().T / norms
         turned = (_reflected(block, outer, inner) for block in blocks)
         back = norms[:, None] * (np.eye(size) - Y @ T @ Y.conj().T) / norms
     if (triangle := factor_by_gram(turned, count)) is None:
         return None
-    triangle = triangular_factor(triangle @ back.T)
+    triangle = _triangle(triangle @ back.T)
     growth = column_norms(triangle) / norms
     return triangle if growth.max() < _MISJUDGED * growth.min() else None
+
+
+def _triangle(rows: Array) -> Array:
+    R = np.linalg.qr(rows, mode="r")
+    return np.asarray(R * np.where(R.diagonal().real < 0, -1.0, 1.0)[:, None])
+
+
+def _reflections(columns: Array) -> tuple[Array, Array]:
+    """Y and T for which the first columns of the unitary I − YTY* span the given ones."""
+    packed, scales = np.linalg.qr(columns, mode="raw")
+    Y, T = np.tril(packed.T, -1) + np.eye(*columns.shape), np.diag(scales)
+    products = Y.conj().T @ Y
+    for j, scale in enumerate(scales):
+        T[:j, j] = -scale * T[:j, :j] @ products[:j, j]
+    return Y, T
 
 
 def _reflected(block: Array, outer: Array, inner: Array) -> Array:
