@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from scipy.linalg import get_blas_funcs
 
 from koopalg._support.values import Array
@@ -37,10 +38,11 @@ def gram_matrix(rows: Array) -> Array:
     return np.asarray(update(1.0, rows, trans=2 if complex_rows else 1))
 
 
-def safe_cholesky(gram: Array, condition: float) -> Array | None:
+def safe_cholesky(gram: Array, condition: float, by_scipy: bool = False) -> Array | None:
     """R with R*R = gram, from its upper triangle, unless its scaled condition number is larger.
 
-    Every ‖Rx‖ is then right to about that condition number times the round-off.
+    Every ‖Rx‖ is then right to about that condition number times the round-off. The routine is
+    that of the library whose products come before it, so that the other's threads stay asleep.
     """
     squares = gram.diagonal().real
     if not (squares.min() > 1 / SAFE_MAGNITUDE and squares.max() < SAFE_MAGNITUDE):
@@ -50,12 +52,16 @@ def safe_cholesky(gram: Array, condition: float) -> Array | None:
     scaled = upper + np.triu(upper, 1).conj().T
     vector, largest = np.random.default_rng(0).standard_normal(len(gram)), 1.0
     for _ in range(_POWER_STEPS):
-        vector = scaled @ (vector / np.linalg.norm(vector))
+        vector = np.einsum("ij,j", scaled, vector / np.linalg.norm(vector))
         largest = max(largest, float(np.linalg.norm(vector)))
-    # NumPy's own routine, since the products before it and the eigenproblem after it are NumPy's.
+    cholesky: Any = _scipy_cholesky if by_scipy else np.linalg.cholesky
     try:
-        np.linalg.cholesky(scaled - largest / condition * np.eye(len(gram)))
-        R: Array = np.linalg.cholesky(scaled).conj().T * norms
+        cholesky(scaled - largest / condition * np.eye(len(gram)))
+        R: Array = cholesky(scaled).conj().T * norms
     except np.linalg.LinAlgError:
         return None
     return R if np.isfinite(R).all() else None
+
+
+def _scipy_cholesky(matrix: Array) -> Array:
+    return np.asarray(scipy.linalg.cholesky(matrix, lower=True, check_finite=False))

@@ -66,7 +66,7 @@ class StreamingFactor:
         rows = self._stack[: self._used]
         kept = min(rows.shape)
         if self._conditioned and kept < len(rows):
-            triangle = safe_cholesky(gram_matrix(rows), SAFE_CONDITION)
+            triangle = safe_cholesky(gram_matrix(rows), SAFE_CONDITION, by_scipy=True)
             if triangle is not None:
                 self._stack[:kept], self._used = triangle, kept
                 return

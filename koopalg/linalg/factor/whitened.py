@@ -16,7 +16,7 @@ import scipy.linalg
 
 from koopalg._support.values import Array
 from koopalg.linalg.blocks import stage_rows
-from koopalg.linalg.factor.gram import safe_cholesky
+from koopalg.linalg.factor.gram import adjoint_product, safe_cholesky
 from koopalg.linalg.factor.pair_gram import add_squares, pair_gram
 from koopalg.linalg.factor.streaming import StreamingFactor
 from koopalg.linalg.products import column_norms
@@ -46,7 +46,7 @@ def factor_of_paths(paths: Callable[[], Iterator[Array]], count: int, size: int)
         leading = add_squares(leading, X := first[-1][:, :-1])
         rows += X.size // size
     # This factor may be rough, since the whitened matrix is tested whatever whitened it.
-    R = safe_cholesky(leading.conj(), np.inf)
+    R = safe_cholesky(leading.conj(), np.inf, by_scipy=True)
     if (
         R is not None
         and (inverse := _inverse(R)) is not None
@@ -74,8 +74,9 @@ def _inverse(R: Array) -> Array | None:
 
 def _factor(gram: Array, R: Array) -> Array | None:
     size = len(R)
-    if safe_cholesky(gram[:size, :size], _WHITENED_CONDITION) is None:
+    if safe_cholesky(gram[:size, :size], _WHITENED_CONDITION, by_scipy=True) is None:
         return None
-    if (triangle := safe_cholesky(gram, _JOINT_CONDITION)) is None:
+    if (triangle := safe_cholesky(gram, _JOINT_CONDITION, by_scipy=True)) is None:
         return None
-    return np.triu(np.hstack([triangle[:, :size] @ R, triangle[:, size:] @ R]))
+    halves = (adjoint_product(half.conj().T, R) for half in np.hsplit(triangle, 2))
+    return np.triu(np.hstack(list(halves)))
