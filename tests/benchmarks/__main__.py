@@ -6,7 +6,6 @@ import sys
 from tests.benchmarks import (
     accuracy,
     delays,
-    generators,
     lorenz,
     measures,
     modes,
@@ -19,8 +18,8 @@ from tests.benchmarks import (
 from tests.benchmarks.harness import measure, multiply_rate
 
 JOBS = lorenz.JOBS | delays.JOBS | modes.JOBS | pseudospectra.JOBS | measures.JOBS | scale.JOBS
-JOBS |= oscillations.JOBS | reading.JOBS | generators.JOBS | sets.JOBS | accuracy.JOBS
-MAIN = ("lorenz", "tone", "tone-long", "dmd", "edmd-cdist", "pseudospectrum-radial", "field")
+JOBS |= oscillations.JOBS | reading.JOBS | sets.JOBS | accuracy.JOBS
+MAIN = ("lorenz", "tone", "tone-long", "dmd-quiet", "edmd-cdist", "pseudospectrum-radial", "field")
 
 
 def report(job):

@@ -1,7 +1,7 @@
 """A diffusion's generator beside the Koopman operator of a map, on the same functions and states.
 
-As a job, it times the two for each dictionary in turn and reports the worst ratio. For a smaller
-trial: python -m tests.benchmarks.generators STATES.
+python -m tests.benchmarks.generators [STATES] times the two for each dictionary in turn, and
+reports the worst ratio.
 """
 
 import functools
@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 import koopalg as ka
-from tests.benchmarks.harness import Job, timed
+from tests.benchmarks.harness import timed
 
 TARGET = 3
 CENTERS = np.random.default_rng(1).uniform(-1, 1, (200, 2))
@@ -61,22 +61,5 @@ def report(found):
     return f"the worst ratio is {found[worst]:.2f} ({worst}), {verdict} the target {TARGET}. {each}"
 
 
-def with_koopalg(states):
-    # The harness repeats a job, and these ratios are medians of repeats already.
-    return functools.cache(lambda: ratios(states))
-
-
-JOBS = {
-    "generators": Job(
-        "A generator against a Koopman operator, N = 200, M = 100,000",
-        sample,
-        with_koopalg,
-        {},
-        np.subtract,
-        tolerance=0,
-        check=report,
-    )
-}
-
 if __name__ == "__main__":
-    print(report(ratios(sample(int(sys.argv[1])))))
+    print(report(ratios(sample(*map(int, sys.argv[1:])))))
