@@ -175,8 +175,8 @@ def _of_stopwatch(cells: Array) -> Array | None:
     """The seconds in times such as 25:00:00, if the hours run past those of a day."""
     if not CLOCK_ALONE.match(cells[0].decode(errors="replace").strip()):
         return None
-    hours, _, rest = np.strings.partition(np.strings.replace(cells, b",", b"."), b":")
-    minutes, _, seconds = np.strings.partition(rest, b":")
+    hours, _, rest = np.char.partition(np.strings.replace(cells, b",", b"."), b":").T
+    minutes, _, seconds = np.char.partition(rest, b":").T
     timed = np.strings.isdigit(hours := np.strings.strip(hours))
     with contextlib.suppress(ValueError):
         # A day's last sample may be at 24:00.

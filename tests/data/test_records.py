@@ -1,7 +1,6 @@
 """Every kind of record gives the same runs and the same times."""
 
 import dask.array as da
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,7 +46,6 @@ def assert_found(record, dt):
         (pd.Series(HOLES, dtype="Float64"), 1),
         (pd.Series(HOLES, DAYS)[::-1], 86400),
         (xr.DataArray(FIELD.T, {"time": DAYS}, ("x", "time")).chunk(time=10), 86400),
-        (dd.from_pandas(timed(DAYS).to_frame("v"), npartitions=2), 86400),
         (timed(DAYS.to_period("D")), 86400),
         (timed(pd.Index(DAYS.date)), 86400),
         (timed(pd.Index(DAYS.date, dtype="date32[pyarrow]")), 86400),
@@ -61,6 +59,13 @@ def assert_found(record, dt):
 def test_gaps_and_times_are_found(record, dt, limit, monkeypatch):
     monkeypatch.setattr(ensemble, "COPY_LIMIT", limit)
     assert_found(record, dt)
+
+
+@pytest.mark.filterwarnings("ignore:\\s*Dask dataframe query planning")
+def test_a_dask_frame_keeps_its_times():
+    import dask.dataframe as dd
+
+    assert_found(dd.from_pandas(timed(DAYS).to_frame("v"), npartitions=2), 86400)
 
 
 def test_a_netcdf_variable_has_its_mask_and_the_time_of_a_parent_group(tmp_path):

@@ -94,7 +94,7 @@ def factor_by_deflation(sample: Array, blocks: Iterable[Array], count: int) -> A
 
 
 def _triangle(rows: Array) -> Array:
-    R = np.linalg.qr(rows, mode="r")
+    R = np.asarray(np.linalg.qr(rows, mode="r"))
     return np.asarray(R * np.where(R.diagonal().real < 0, -1.0, 1.0)[:, None])
 
 
